@@ -1,0 +1,1 @@
+"""Robust online regression for sensor feeds."""

@@ -1,0 +1,1 @@
+"""The method, on arrays: no names, files of records, River or Kafka."""

@@ -1,0 +1,1 @@
+"""What files and Kafka share: named columns in, a model for each key, checkpoints."""
