@@ -1,0 +1,61 @@
+"""The `hms-stream` command: one module for each subcommand.
+
+Each imports what it needs only when it runs, so that `--help` answers at once.
+"""
+
+import os
+from typing import Annotated
+
+import typer
+
+from hms_stream.cli.flags import with_flag_groups
+from hms_stream.cli.terminal import exits_explained, notices_on_stderr
+
+COMMANDS: tuple = ()
+THREAD_SETTINGS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in COMMANDS:
+    app.command()(with_flag_groups(command))
+
+
+def show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"hms-stream {version('hms-stream')}")
+        raise typer.Exit
+
+
+@app.callback()
+def overview(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Robust online regression for sensor feeds. To see it work: hms-stream demo"""
+
+
+def main() -> None:
+    # Our matrices are small: more BLAS threads would only take cores from other consumers.
+    if not any(setting in os.environ for setting in THREAD_SETTINGS):
+        os.environ.update(dict.fromkeys(THREAD_SETTINGS, "1"))
+    run()
+
+
+def run(arguments: list[str] | None = None) -> None:
+    """Run one command, and end in SystemExit."""
+    with notices_on_stderr(), exits_explained():
+        app(arguments, prog_name="hms-stream")

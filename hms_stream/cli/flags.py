@@ -1,0 +1,111 @@
+"""Flags that several commands share, each defined once.
+
+A command takes a whole group by naming its dataclass as the type of a parameter.
+"""
+
+import csv
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from hms_stream.core.options import Options
+
+
+def flag(metavar: str, help: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=help)
+
+
+Files = Annotated[
+    list[str],
+    Argument(
+        metavar="FILE",
+        help="CSV, TSV, aligned text, JSON Lines, Parquet or xlsx, also as .gz, .bz2 or .zst; "
+        "- is standard input. Several files form one stream.",
+    ),
+]
+Json = Annotated[bool, Option("--json", help="Print the summary as one JSON object.")]
+State = Annotated[Path | None, flag("DIR", "Save the models in this folder, and resume from it.")]
+Key = Annotated[str | None, flag("COL", "Keep a model for each value of this column.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnFlags:
+    target: Annotated[str, flag("COL", "The column to predict.")]
+    features: Annotated[
+        list[str] | None,
+        flag("A,B", "The columns to predict it from. Default: the other numeric columns."),
+    ] = None
+    ignore: Annotated[list[str] | None, flag("A,B", "Columns to leave out.")] = None
+    key: Key = None
+    max_keys: Annotated[int, flag("N", "Refuse the records of keys past this many.")] = 10_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class OperatorFlags:
+    n_sub: Annotated[int, flag("N", "Size of the reservoir, and of the sample.")] = Options.n_sub
+    n_pilot: Annotated[
+        int | None, flag("N", "Records behind the first full pilot. Default: from the width.")
+    ] = None
+    burn_in: Annotated[int, flag("N", "Acceptances discarded first.")] = Options.burn_in
+    tau: Annotated[
+        float | None, flag("X", "Huber threshold, in the target's units. Default: from the data.")
+    ] = None
+    loss_floor: Annotated[
+        float, flag("X", "Floor under the loss, in robust deviations; 0 is the paper's rule.")
+    ] = Options.loss_floor
+    refit_every: Annotated[
+        int | None, flag("N", "Records between refits. Default: as the stream needs.")
+    ] = None
+    track: Annotated[
+        bool, Option(help="Let the forecast follow recent errors, or keep to the plain line.")
+    ] = Options.track
+    seed: Annotated[int, flag("N", "Seed of the random draws.")] = 0
+
+    def options(self) -> Options:
+        return Options(**asdict(self))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PaceFlags:
+    rate: Annotated[float | None, flag("N", "Pace the stream at N records a second.")] = None
+    time_column: Annotated[
+        str | None, flag("COL", "Pace the stream by this column's dates, or seconds.")
+    ] = None
+    speed: Annotated[
+        float | None, flag("X", "With --time-column: run X times faster than real time.")
+    ] = None
+
+
+def comma_separated(values: list[str] | None) -> tuple[str, ...]:
+    """The items of a flag that may be repeated. One that holds a comma is quoted, as in CSV."""
+    rows = csv.reader(
+        (" ".join(value.splitlines()) for value in values or ()), skipinitialspace=True
+    )
+    return tuple(item.strip() for row in rows for item in row if item.strip())
+
+
+def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of each dataclass parameter as flags, and gather them for the call."""
+    groups, parameters = {}, []
+    for name, parameter in inspect.signature(command).parameters.items():
+        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            parameters += inspect.signature(parameter.annotation).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(command)
+    def gathered(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
+        command(**values)
+
+    by_keyword = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    gathered.__signature__ = inspect.Signature(by_keyword)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return gathered
