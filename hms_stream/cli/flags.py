@@ -9,11 +9,14 @@ import inspect
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields, is_dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from hms_stream.core.options import Options
+
+if TYPE_CHECKING:
+    from hms_stream.files.reading import ReadOptions
 
 
 def flag(metavar: str, help: str, *names: str) -> Any:
@@ -30,6 +33,7 @@ Files = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print the summary as one JSON object.")]
 State = Annotated[Path | None, flag("DIR", "Save the models in this folder, and resume from it.")]
+Strict = Annotated[bool, Option("--strict", help="Stop at the first bad row.")]
 Key = Annotated[str | None, flag("COL", "Keep a model for each value of this column.")]
 
 
@@ -68,6 +72,24 @@ class OperatorFlags:
 
     def options(self) -> Options:
         return Options(**asdict(self))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadFlags:
+    na_values: Annotated[
+        list[str] | None, flag("A,B", "Further codes for a missing value, such as -200,-9999.")
+    ] = None
+    format: Annotated[str | None, flag("NAME", "csv, jsonl, parquet or xlsx.")] = None
+    encoding: Annotated[str | None, flag("NAME", "Text encoding, such as cp1252.")] = None
+    delimiter: Annotated[str | None, flag("CHAR", "One character, tab or space.")] = None
+    decimal: Annotated[str | None, flag("CHAR", "Decimal mark: . or ,")] = None
+    header: Annotated[str | None, flag("LINE", "Line that holds the column names, or none.")] = None
+    sheet: Annotated[str | None, flag("NAME", "Sheet of a workbook, by name or number.")] = None
+
+    def options(self) -> "ReadOptions":
+        from hms_stream.files.reading import ReadOptions
+
+        return ReadOptions(**asdict(self) | {"na_values": comma_separated(self.na_values)})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,1 @@
+"""Files as a source of records, and as the place for results."""

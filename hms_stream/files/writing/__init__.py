@@ -1,0 +1,1 @@
+"""The tables that replay and predict give back."""

@@ -1,0 +1,45 @@
+"""Refuse an output before the work starts, if it cannot be written or would destroy something."""
+
+import os
+import stat
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from hms_stream.errors import HMSError
+
+STANDARD_STREAM = "-"
+
+
+def check_outputs(outputs: Mapping[str, str | None], inputs: Iterable[str | Path]) -> None:
+    """`outputs` gives each flag's path, or None."""
+    taken = {identity(path, 0): "it is an input" for path in inputs}
+    for flag, output in outputs.items():
+        if output is None:
+            continue
+        place = identity(output, 1)
+        if problem := taken.get(place) or obstacle(output):
+            raise HMSError(f"{flag}: cannot write {output}: {problem}. Choose another path.")
+        taken[place] = f"{flag} goes there"
+
+
+def identity(path: str | Path, descriptor: int) -> object:
+    """The same for every name of a file, be it a link or a redirected standard stream."""
+    with suppress(OSError):
+        status = os.fstat(descriptor) if path == STANDARD_STREAM else Path(path).stat()
+        if stat.S_ISREG(status.st_mode):
+            return status.st_dev, status.st_ino
+    return descriptor if path == STANDARD_STREAM else os.path.realpath(path)
+
+
+def obstacle(output: str) -> str | None:
+    if output == STANDARD_STREAM:
+        return None
+    path = Path(os.path.realpath(output))
+    if path.exists() and not path.is_file():
+        return "it is a folder or a device"
+    if not path.parent.is_dir():
+        return "its folder does not exist"
+    if not os.access(path.parent, os.W_OK):
+        return "its folder is read-only"
+    return None
