@@ -1,0 +1,151 @@
+"""Which columns are features, and why the others are not.
+
+No answer waits for the choice. A column is judged at its first value. The first records are
+kept, and each time their number doubles all columns are judged again on them; if that changes
+the features, the runner learns the kept records anew. After the last review the choice is final.
+"""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from hms_stream.core.options import MAX_WIDTH
+from hms_stream.runner.block import Block
+from hms_stream.runner.rule import reason_to_ignore
+from hms_stream.runner.settings import Settings
+
+REVIEWS = (8, 16, 32, 64, 128, 256, 512)
+KEPT = REVIEWS[-1]
+# A feed may invent field names for ever. These keep its models narrow, and its state small.
+MAX_LATE_FEATURES = 256
+MAX_COLUMNS = 2 * MAX_WIDTH
+
+EMPTY = "empty"
+IGNORED = "named in --ignore"
+NOT_CHOSEN = "not named in --features"
+NO_ROOM = "past the limit on features"
+
+
+class Columns:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.verdicts: dict[str, str | None] = {}  # why a column is left out; None for a feature
+        self.blank: set[str] = set()  # seen, but not yet with a value
+        self.texts: Counter[str] = Counter()
+        self.room = MAX_WIDTH
+        self.records_kept = 0
+        self._kept = np.full((2, KEPT), np.nan)  # key ids and targets
+        self._kept_numbers: dict[str, np.ndarray] = {}
+
+    @property
+    def features(self) -> list[str]:
+        return [name for name, verdict in self.verdicts.items() if verdict is None]
+
+    @property
+    def ignored(self) -> dict[str, str]:
+        left_out = {name: verdict for name, verdict in self.verdicts.items() if verdict}
+        return left_out | {name: self._by_settings(name) or EMPTY for name in sorted(self.blank)}
+
+    @property
+    def seen(self) -> list[str]:
+        """The columns so far, other than the target and the key."""
+        return [*self.verdicts, *sorted(self.blank)]
+
+    @property
+    def final(self) -> bool:
+        return self.settings.features is not None or self.records_kept >= KEPT
+
+    def records_until_review(self) -> int | None:
+        if self.final:
+            return None
+        return next(count for count in REVIEWS if count > self.records_kept) - self.records_kept
+
+    def observe(self, block: Block) -> None:
+        """Take in the next records, which must not run past a review."""
+        self._judge_newcomers(block)
+        for name in block.is_text.keys() & self.verdicts.keys():
+            self.texts[name] += int(block.is_text[name].sum())
+        if not self.final:
+            self._keep(block)
+
+    def review(self) -> Block | None:
+        """Judge all columns again. If the features change, give the records to learn anew."""
+        before, kept = self.features, self._kept_block()
+        self.room = MAX_WIDTH
+        for name, values in kept.numbers.items():
+            self._judge(name, values, self.texts[name], kept.key_ids)
+        if self.final:
+            self.settle()
+        return None if self.features == before else kept
+
+    def settle(self) -> None:
+        """Make the present choice final."""
+        self.records_kept = KEPT
+        self.room = min(self.room, MAX_LATE_FEATURES)
+        self._kept_numbers = {}
+
+    def _judge_newcomers(self, block: Block) -> None:
+        arrivals = []
+        for name in block.numbers.keys() - self.verdicts.keys():
+            filled = np.isfinite(block.numbers[name]) | block.is_text.get(name, False)
+            if filled.any():
+                arrivals.append((int(filled.argmax()), name))
+            else:
+                self.blank.add(name)
+        for row, name in sorted(arrivals):
+            if len(self.verdicts) < MAX_COLUMNS or name in (self.settings.features or ()):
+                self._judge(name, block.numbers[name][[row]], 0, block.key_ids[[row]])
+            self.blank.discard(name)
+        if len(self.blank) > MAX_COLUMNS:
+            self.blank = set(sorted(self.blank)[:MAX_COLUMNS])
+
+    def _judge(self, name: str, values: np.ndarray, texts: int, key_ids: np.ndarray) -> None:
+        verdict = self._by_settings(name)
+        if verdict is None and self.settings.features is None:
+            verdict = reason_to_ignore(name, values, texts, key_ids)
+            if verdict is None and self.room == 0:
+                verdict = NO_ROOM
+            self.room -= verdict is None
+        self.verdicts[name] = verdict
+
+    def _by_settings(self, name: str) -> str | None:
+        if name in self.settings.ignore:
+            return IGNORED
+        chosen = self.settings.features
+        return None if chosen is None or name in chosen else NOT_CHOSEN
+
+    def _keep(self, block: Block) -> None:
+        rows = slice(self.records_kept, self.records_kept + len(block))
+        self._kept[:, rows] = block.key_ids, block.target
+        for name in self.verdicts:
+            if name not in self._kept_numbers:
+                self._kept_numbers[name] = np.full(KEPT, np.nan)
+            self._kept_numbers[name][rows] = block.numbers.get(name, np.nan)
+        self.records_kept = rows.stop
+
+    def _kept_block(self) -> Block:
+        key_ids, target = self._kept[:, : self.records_kept]
+        numbers = {name: column[: len(target)] for name, column in self._kept_numbers.items()}
+        return Block(key_ids.astype(np.int64), target, numbers, {})
+
+    def dump(self) -> tuple[dict[str, Any], np.ndarray]:
+        meta = {
+            "verdicts": self.verdicts,
+            "blank": sorted(self.blank),
+            "texts": dict(sorted((+self.texts).items())),
+            "room": self.room,
+            "records_kept": self.records_kept,
+        }
+        kept = np.vstack([self._kept, *self._kept_numbers.values()])
+        return meta, kept[:, : 0 if self.final else self.records_kept]
+
+    def restore(self, meta: dict[str, Any], kept: np.ndarray) -> None:
+        self.verdicts = dict(meta["verdicts"])
+        self.blank = set(meta["blank"])
+        self.texts = Counter(meta["texts"])
+        self.room = int(meta["room"])
+        if kept.size:
+            numbers = dict(zip(self.verdicts, kept[2:], strict=True))
+            self._keep(Block(kept[0], kept[1], numbers, {}))
+        self.records_kept = int(meta["records_kept"])

@@ -1,0 +1,101 @@
+"""A model for each key, with its running errors."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from hms_stream.core.options import Options
+from hms_stream.named.model import NamedModel
+from hms_stream.runner.block import Block
+from hms_stream.runner.results import STEP_FIELDS, Results
+
+Key = str | None  # None: the one model of a stream without keys
+
+# One table for all keys, so that counting costs the same for one key as for thousands.
+TALLY = np.dtype(
+    [("records", "i8"), ("learned", "i8"), ("error", "f8"), ("naive_error", "f8"), ("last", "f8")]
+)
+
+
+class KeyedModels:
+    """Keys are numbered in the order of their first records."""
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self.ids: dict[Key, int] = {}
+        self.models: list[NamedModel] = []
+        self.changed: set[int] = set()  # since the last checkpoint
+        self._tallies = np.zeros(1, TALLY)
+
+    @property
+    def tallies(self) -> np.ndarray:
+        return self._tallies[: len(self.models)]
+
+    def add(
+        self, key: Key, model: NamedModel | None = None, tally: Any = (0, 0, 0, 0, np.nan)
+    ) -> None:
+        key_id = self.ids[key] = len(self.models)
+        if key_id == len(self._tallies):
+            self._tallies = np.resize(self._tallies, 2 * key_id)
+        self._tallies[key_id] = tuple(tally)
+        self.models.append(NamedModel(self.options) if model is None else model)
+        self.changed.add(key_id)
+
+    def update(self, block: Block, features: list[str], results: Results, rows: np.ndarray) -> None:
+        """Predict and learn the block, and write the answers into those `rows` of `results`."""
+        order, steps = self._learn(block, features)
+        rows, key_ids, target = rows[order], block.key_ids[order], block.target[order]
+        for name in STEP_FIELDS:
+            getattr(results, name)[rows] = np.concatenate([getattr(s, name) for s in steps])
+        results.target[rows], results.model[rows] = target, key_ids
+        results.index[rows] = self._count(key_ids)
+        known = ~np.isnan(target)
+        self._score(key_ids[known], target[known], results.prediction[rows][known])
+
+    def relearn(self, block: Block, features: list[str]) -> None:
+        """Start over from all the records so far. Answers already given stay in the errors."""
+        for key_id in np.unique(block.key_ids):
+            self.models[key_id] = NamedModel(self.options)
+        self._learn(block, features)
+
+    def _learn(self, block: Block, features: list[str]) -> tuple[np.ndarray | slice, list[Any]]:
+        """One call for each key. Gives the order in which records were taken, and the steps."""
+        order = np.argsort(block.key_ids, kind="stable") if len(self.models) > 1 else slice(None)
+        names = [name for name in features if name in block.numbers]
+        X, y, key_ids = block.matrix(names)[order], block.target[order], block.key_ids[order]
+        starts = _starts(key_ids)
+        present = key_ids[starts].tolist()
+        self.changed.update(present)
+        return order, [
+            self.models[key_id].update_columns(names, X[start:stop], y[start:stop])
+            for key_id, (start, stop) in zip(present, pairwise([*starts, len(y)]), strict=True)
+        ]
+
+    def _count(self, key_ids: np.ndarray) -> np.ndarray:
+        """Count records, sorted by key. Gives each one's position in its model's stream."""
+        starts = _starts(key_ids)
+        sizes = np.diff(starts, append=len(key_ids))
+        before = self._tallies["records"][key_ids[starts]]
+        self._tallies["records"][key_ids[starts]] += sizes
+        return np.arange(len(key_ids)) + np.repeat(before - starts, sizes)
+
+    def _score(self, key_ids: np.ndarray, target: np.ndarray, prediction: np.ndarray) -> None:
+        """Add up our errors and those of repeating the last value, for records sorted by key."""
+        if not len(target):
+            return
+        tallies, starts = self._tallies, _starts(key_ids)
+        present, stops = key_ids[starts], np.append(starts[1:], len(target))
+        last = np.roll(target, 1)
+        carried = tallies["last"][present]  # a key's first record has none: call that one a draw
+        last[starts] = np.where(np.isnan(carried), prediction[starts], carried)
+        tallies["last"][present] = target[stops - 1]
+        tallies["learned"][present] += stops - starts
+        # `at` adds one by one, so the sums do not depend on how the stream was cut.
+        with np.errstate(over="ignore", invalid="ignore"):
+            np.add.at(tallies["error"], key_ids, np.abs(target - prediction))
+            np.add.at(tallies["naive_error"], key_ids, np.abs(target - last))
+
+
+def _starts(sorted_ids: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(np.concatenate([[True], sorted_ids[1:] != sorted_ids[:-1]]))

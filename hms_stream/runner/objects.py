@@ -1,0 +1,185 @@
+"""JSON objects as Records: for Kafka's messages and for JSON Lines."""
+
+import json
+import math
+import re
+from array import array
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, repeat
+from numbers import Number
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from hms_stream.core.options import MAX_WIDTH
+from hms_stream.runner.records import Records
+
+MAX_BYTES = 1 << 20
+MAX_DEPTH = 16
+MAX_FIELDS = 2 * MAX_WIDTH
+MAX_NAME_LENGTH = 1000
+MAX_CELLS = 1 << 20  # in one run, which has a cell for each field in each of its records
+
+NUMBER = re.compile(r"\s*[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|inf|infinity)\s*", re.I | re.A)
+MISSING = frozenset({"", "na", "n/a", "nan", "null", "none"})
+TOO_DEEP = f"nested too deep: the limit is {MAX_DEPTH} levels"
+
+Cells = dict[str, list[Any]]  # each field's values by its dotted name; None where there is none
+
+_decode = msgspec.json.Decoder().decode
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Stands in for an object that could not be read. The reason reads "kind: detail"."""
+
+    reason: str
+
+
+class _DoesNotFit(Exception):
+    """These objects cannot share a run. For a single object, that is its fault."""
+
+
+def decode(data: bytes | None) -> Any:
+    """The JSON value in `data`, or a Fault."""
+    if data is None:
+        return Fault("no value: the message is a tombstone")
+    if len(data) > MAX_BYTES:
+        return Fault(f"too large: {len(data):,} bytes, and the limit is {MAX_BYTES:,}")
+    try:
+        return _decode(data)
+    except (ValueError, RecursionError):
+        return _decode_leniently(data)
+
+
+def _decode_leniently(data: bytes) -> Any:
+    """Allow a byte-order mark, and the NaN and Infinity that Python's own encoder writes."""
+    try:
+        value = json.loads(data.decode("utf-8-sig"))
+        json.dumps(value, ensure_ascii=False).encode()  # half a surrogate pair is not text
+    except UnicodeError:
+        return Fault("not UTF-8")
+    except RecursionError:
+        return Fault(TOO_DEEP)
+    except ValueError as error:
+        return Fault(f"broken JSON: {error}")
+    return value
+
+
+def to_records(
+    objects: Sequence[Any],
+    source: str,
+    positions: np.ndarray,
+    key: str | None = None,
+) -> Iterator[tuple[Records, Cells]]:
+    """Consecutive runs that cover all of `objects`, each with its values as they were sent.
+
+    Nearly always there is one run. Objects whose fields have little in common are split up, so
+    that memory stays bounded. Whatever is not an object within the limits becomes a fault.
+    """
+    faults = {}
+    dicts = objects
+    if set(map(type, objects)) != {dict}:
+        faults = {row: _fault(o) for row, o in enumerate(objects) if not isinstance(o, Mapping)}
+        dicts = [{} if row in faults else dict(o) for row, o in enumerate(objects)]
+    cells: Cells = {}
+    numbers: dict[str, np.ndarray] = {}
+    try:
+        _flatten(dicts, "", 1, cells, numbers)
+    except _DoesNotFit as error:
+        if len(objects) == 1:
+            yield from to_records([Fault(str(error))], source, positions, key)
+        else:
+            for half in (slice(len(objects) // 2), slice(len(objects) // 2, None)):
+                yield from to_records(objects[half], source, positions[half], key)
+        return
+
+    is_text = {}
+    for name in cells.keys() - numbers.keys():
+        numbers[name], text = _read_cells(cells[name])
+        if text.any():
+            is_text[name] = text
+    records = Records(
+        source=source,
+        positions=positions,
+        numbers={name: numbers[name] for name in cells},
+        is_text=is_text,
+        keys=None if key is None else list(map(key_text, cells.get(key, [None] * len(objects)))),
+        faults=faults,
+    )
+    yield records, cells
+
+
+def _fault(value: Any) -> str:
+    if isinstance(value, Fault):
+        return value.reason
+    kind = "an array" if isinstance(value, list) else "null" if value is None else "a bare value"
+    return f"not an object: it is {kind}"
+
+
+def _flatten(
+    objects: Sequence[dict], prefix: str, depth: int, cells: Cells, numbers: dict[str, np.ndarray]
+) -> None:
+    """Gather each field's cells, and its numbers too where it holds nothing else."""
+    if depth > MAX_DEPTH:
+        raise _DoesNotFit(TOO_DEEP)
+    fields = dict.fromkeys(chain.from_iterable(objects))
+    for field in fields:
+        name = f"{prefix}{field}"
+        width = max(len(cells) + 1, len(fields))
+        if width > min(MAX_FIELDS, MAX_CELLS // len(objects)):
+            raise _DoesNotFit(f"too many fields: the limit is {MAX_FIELDS:,}")
+        if len(name) > MAX_NAME_LENGTH:
+            raise _DoesNotFit(f"a field's name is too long: the limit is {MAX_NAME_LENGTH:,}")
+        values = list(map(dict.get, objects, repeat(field)))
+        try:
+            numbers[name] = np.frombuffer(array("d", values))
+        except (TypeError, ValueError, OverflowError):
+            if any(issubclass(kind, dict) for kind in set(map(type, values))):
+                inner = [value if isinstance(value, dict) else {} for value in values]
+                _flatten(inner, name + ".", depth + 1, cells, numbers)
+                values = [None if isinstance(value, dict) else value for value in values]
+                if not any(field in o and not isinstance(o[field], dict) for o in objects):
+                    continue
+        if name in cells:
+            raise _DoesNotFit("two fields have the same dotted name")
+        cells[name] = values
+
+
+def _read_cells(values: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers in a column of mixed values, and where it holds something else."""
+    try:  # text tends to repeat
+        known = {value: to_number(value) for value in set(values)}
+        read = list(map(known.get, values))
+    except TypeError:
+        read = list(map(to_number, values))
+    return np.array(read, dtype=float), np.array([number is None for number in read])
+
+
+def to_number(value: Any) -> float | None:
+    """NaN for a missing value, None for what is no number."""
+    if isinstance(value, str):
+        if NUMBER.fullmatch(value):
+            return float(value)
+        return math.nan if value.strip().lower() in MISSING else None
+    if value is None:
+        return math.nan
+    try:
+        return float(value) if isinstance(value, Number | np.bool_) else None  # type: ignore[arg-type]
+    except OverflowError:
+        return math.inf
+    except (TypeError, ValueError):
+        return None
+
+
+def key_text(value: Any) -> str | None:
+    """7, 7.0 and "7" are one sensor."""
+    if isinstance(value, str):
+        return value.strip() or None
+    if isinstance(value, float):
+        return None if math.isnan(value) else repr(value).removesuffix(".0")
+    if isinstance(value, bool):
+        return json.dumps(value)
+    return None if value is None or isinstance(value, list) else str(value)

@@ -1,0 +1,30 @@
+"""What the runner answers for each record."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+STEP_FIELDS = ("prediction", "low", "high", "loss", "accept_probability", "accepted", "outlier")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Results:
+    """Arrays in the order of the input. A refused record has NaN, False and -1."""
+
+    target: np.ndarray  # NaN where the record had none, and was only predicted
+    prediction: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    loss: np.ndarray
+    accept_probability: np.ndarray
+    accepted: np.ndarray
+    outlier: np.ndarray
+    model: np.ndarray  # the number of its model, in the order of Runner.models
+    index: np.ndarray  # the position in its own model's stream, as in sample() and reservoir()
+    refused: dict[int, str] = field(default_factory=dict)  # why a row reached no model
+
+    @classmethod
+    def blank(cls, count: int) -> "Results":
+        arrays = {name: np.full(count, np.nan) for name in ("target", *STEP_FIELDS)}
+        arrays |= {name: np.zeros(count, bool) for name in ("accepted", "outlier")}
+        return cls(**arrays, model=np.full(count, -1), index=np.full(count, -1), refused={})

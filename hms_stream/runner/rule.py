@@ -1,0 +1,59 @@
+"""The one rule for default features: numbers are used, unless they only count rows or time."""
+
+import re
+
+import numpy as np
+
+TEXT = "text or dates"
+TIMESTAMP = "timestamp"
+COUNTER = "row counter"
+
+TIME_WORDS = {"date", "datetime", "epoch", "time", "timestamp", "ts"}
+COUNTER_WORDS = {
+    *("counter", "i", "id", "idx", "index", "n", "no", "nr", "offset"),
+    *("record", "row", "seq", "sequence", "unnamed"),
+}
+EPOCH_SECONDS = (6e8, 4.2e9)  # 1989 to 2103
+EPOCH_UNITS = (1, 1e3, 1e6, 1e9)
+EARLIEST_DATE = 1900_01_01  # as a number; every other way to write a recent time gives more
+FEWEST_STEPS = 5  # before the values alone count as evidence
+MOST = 0.9
+
+
+def reason_to_ignore(name: str, values: np.ndarray, texts: int, key_ids: np.ndarray) -> str | None:
+    """Judge a column by its first records. `texts` counts its cells that hold text."""
+    present = np.isfinite(values)
+    values, key_ids = values[present], key_ids[present]
+    if len(values) < max(texts, 1):
+        return TEXT
+    words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+    # A clock or counter runs through the whole stream, or through each key's records.
+    order = np.argsort(key_ids, kind="stable")
+    with np.errstate(over="ignore"):
+        runs = np.diff(values), np.diff(values[order])[np.diff(key_ids[order]) == 0]
+    if any(_is_timestamp(values, steps, bool(words & TIME_WORDS)) for steps in runs):
+        return TIMESTAMP
+    if any(_is_counter(values, steps, bool(words & COUNTER_WORDS)) for steps in runs):
+        return COUNTER
+    return None
+
+
+def _is_timestamp(values: np.ndarray, steps: np.ndarray, named_so: bool) -> bool:
+    if named_so and _mostly(values >= EARLIEST_DATE):
+        return True
+    first, last = EPOCH_SECONDS
+    in_range = any(_mostly((values > first * u) & (values < last * u)) for u in EPOCH_UNITS)
+    return in_range and len(steps) >= FEWEST_STEPS and steps.any() and _mostly(steps >= 0)
+
+
+def _is_counter(values: np.ndarray, steps: np.ndarray, named_so: bool) -> bool:
+    if (values != np.floor(values)).any():
+        return False
+    if named_so:  # it may have gaps, as in one partition of a topic, or start again
+        return _mostly(steps > 0)
+    # It must never fall: an hour of the day rises by one too, most of the time.
+    return len(steps) >= FEWEST_STEPS and bool((steps >= 0).all()) and _mostly(steps == 1)
+
+
+def _mostly(holds: np.ndarray) -> bool:
+    return bool(holds.sum() >= MOST * len(holds))

@@ -1,0 +1,132 @@
+"""Named columns in, a model for each key, an answer for each record."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import compress, repeat
+from typing import Any
+
+import numpy as np
+
+from hms_stream.named.model import NamedModel
+from hms_stream.runner.block import Block
+from hms_stream.runner.codes import CodeWatch
+from hms_stream.runner.columns import Columns
+from hms_stream.runner.models import Key, KeyedModels
+from hms_stream.runner.names import quoted
+from hms_stream.runner.records import Records
+from hms_stream.runner.results import Results
+from hms_stream.runner.settings import Settings
+
+MAX_KEY_LENGTH = 1000
+MAX_REASONS = 32
+MAX_KEYS_NAMED = 10
+
+NO_TARGET = "no target"
+
+
+class Runner:
+    """Nothing that it answers, counts or learns depends on how the stream is cut into runs."""
+
+    def __init__(self, settings: Settings, origin: Mapping[str, Any] | None = None) -> None:
+        self.settings = settings
+        self.origin = dict(origin or {})  # for Kafka, the topic and partition
+        self.columns = Columns(settings)
+        self.keyed = KeyedModels(settings.options)
+        self.codes: defaultdict[str, CodeWatch] = defaultdict(CodeWatch)
+        self.records = 0
+        self.refusals: Counter[str] = Counter()
+        self.refused_keys: list[str] = []  # the first few
+
+    @property
+    def models(self) -> dict[Key, NamedModel]:
+        """Until `columns.final`, a later `feed` may put new models in their place."""
+        return dict(zip(self.keyed.ids, self.keyed.models, strict=True))
+
+    @property
+    def learned(self) -> int:
+        return int(self.keyed.tallies["learned"].sum())
+
+    @property
+    def skipped(self) -> Counter[str]:
+        """The records that were not learned from, by reason."""
+        predicted_only = self.records - self.refusals.total() - self.learned
+        return self.refusals + Counter({NO_TARGET: predicted_only})
+
+    def feed(self, records: Records) -> Results:
+        results = Results.blank(len(records))
+        block, rows = self._admit(records, results.refused)
+        self.records += len(records)
+        self._count_refusals(results.refused)
+
+        while (count := self.columns.records_until_review()) and count <= len(block):
+            self._learn(block[:count], results, rows[:count])
+            if kept := self.columns.review():
+                self.keyed.relearn(kept, self.columns.features)
+            block, rows = block[count:], rows[count:]
+        self._learn(block, results, rows)
+        return results
+
+    def _learn(self, block: Block, results: Results, rows: np.ndarray) -> None:
+        self.columns.observe(block)
+        if len(block):
+            features = self.columns.features
+            self.keyed.update(block, features, results, rows)
+            self.codes[self.settings.target].observe(block.target)
+            for name in block.numbers.keys() & features:
+                self.codes[name].observe(block.numbers[name])
+
+    def _admit(self, records: Records, refused: dict[int, str]) -> tuple[Block, np.ndarray]:
+        """Give the records that may reach a model and their rows, and say why others may not."""
+        name = self.settings.target
+        target = records.numbers.get(name, np.full(len(records), np.nan))
+        unusable = np.isinf(target) | records.is_text.get(name, False)
+        reason = f"the target is not a finite number: {quoted(name)}"
+        refused |= dict.fromkeys(np.flatnonzero(unusable).tolist(), reason) | dict(records.faults)
+        unusable[list(records.faults)] = True
+
+        key_ids = self._key_ids(records.keys, ~unusable, refused)
+        reserved = (name, self.settings.key)
+        numbers = {n: column for n, column in records.numbers.items() if n not in reserved}
+        block = Block(key_ids, target, numbers, records.is_text)
+        rows = np.flatnonzero(~unusable & (key_ids >= 0))
+        return (block[rows] if refused else block), rows
+
+    def _key_ids(
+        self, keys: Sequence[Key] | None, usable: np.ndarray, refused: dict[int, str]
+    ) -> np.ndarray:
+        ids = self.keyed.ids
+        if not self.settings.keyed:
+            if not ids and usable.any():
+                self.keyed.add(None)
+            return np.zeros(len(usable), np.int64)
+
+        keys = [None] * len(usable) if keys is None else keys
+        objections = {}
+        for key in dict.fromkeys(compress(keys, usable.tolist())):
+            if key not in ids:
+                if objection := self._objection_to(key):
+                    objections[key] = objection
+                else:
+                    self.keyed.add(key)
+        key_ids = np.fromiter(map(ids.get, keys, repeat(-1)), np.int64, len(keys))
+        for row in np.flatnonzero(usable & (key_ids < 0)).tolist():
+            refused[row] = objections[keys[row]]
+        return key_ids
+
+    def _objection_to(self, key: Key) -> str | None:
+        if key is None:
+            return "no key" + (f": {quoted(self.settings.key)}" if self.settings.key else "")
+        if len(key) > MAX_KEY_LENGTH:
+            return f"the key is too long: {quoted(key)} has over {MAX_KEY_LENGTH:,} characters"
+        if len(self.keyed.ids) < self.settings.max_keys:
+            return None
+        if len(self.refused_keys) < MAX_KEYS_NAMED and key not in self.refused_keys:
+            self.refused_keys.append(key)
+        return f"too many keys: {quoted(key)} is past --max-keys {self.settings.max_keys}"
+
+    def _count_refusals(self, refused: dict[int, str]) -> None:
+        """A reason reads "kind: detail", and is counted by its kind."""
+        for _, reason in sorted(refused.items()):
+            kind = reason.partition(":")[0]
+            has_room = kind in self.refusals or len(self.refusals) < MAX_REASONS
+            self.refusals[kind if has_room else "other"] += 1

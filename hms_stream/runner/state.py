@@ -1,0 +1,156 @@
+"""A state folder: for each source, its runner and its position, saved together."""
+
+import time
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hms_stream.core import storage
+from hms_stream.core.storage import Saved, StrPath
+from hms_stream.errors import HMSError, HMSWarning
+from hms_stream.named.model import NamedModel
+from hms_stream.runner.checkpoint import SUFFIX, Checkpoint
+from hms_stream.runner.codes import CodeWatch
+from hms_stream.runner.runner import Runner
+from hms_stream.runner.settings import Settings
+
+ENTRY_KIND = "keyed model"
+BLOB = "blob:"
+WORK_PER_SAVE = 10  # saving takes at most about a tenth of the time, however many keys change
+
+
+class State:
+    """One source's place in a state folder. Nothing on disk changes until `save`.
+
+    `position` and `blobs` are what the source gave to the last save: None and {} at first.
+    """
+
+    def __init__(
+        self, folder: StrPath, settings: Settings, origin: Mapping[str, Any] | None = None
+    ) -> None:
+        name = "-".join(map(str, origin.values())) if origin else "files"
+        self._checkpoint = Checkpoint(_as_folder(folder) / (name + SUFFIX))
+        self.runner = Runner(settings, origin)
+        self.position: Any = None
+        self.blobs: dict[str, bytes] = {}
+        self.saved_at = time.monotonic()
+        self._save_seconds = 0.0
+
+        found = self._checkpoint.read()
+        self.existed = found is not None
+        if found is None:
+            check_folder(folder, settings)
+        elif _goes_on(self._checkpoint.path, found[0], settings):
+            head, entries = found
+            self.runner = _restore(self._checkpoint.path, head, entries, settings)
+            self.position = head.meta.get("position")
+            self.blobs = {
+                name.removeprefix(BLOB): array.tobytes()
+                for name, array in head.arrays.items()
+                if name.startswith(BLOB)
+            }
+        else:
+            message = f"Starting afresh in {folder}: its other settings had learned nothing."
+            warnings.warn(message, HMSWarning, stacklevel=2)
+            self._checkpoint.forget_entries()
+
+    def is_due(self, seconds: float) -> bool:
+        """Whether the last save is that old, and old enough to be worth its cost."""
+        return time.monotonic() - self.saved_at >= max(seconds, WORK_PER_SAVE * self._save_seconds)
+
+    def save(self, position: Any, blobs: Mapping[str, bytes] | None = None) -> None:
+        """Save atomically. `position` is any JSON value. Raises Superseded if fenced off."""
+        started, runner = time.monotonic(), self.runner
+        self.position, self.blobs = position, dict(blobs or {})
+        columns, kept = runner.columns.dump()
+        meta = {
+            "settings": asdict(runner.settings),
+            "origin": runner.origin,
+            "position": position,
+            "records": runner.records,
+            "learned": runner.learned,
+            "keys": len(runner.keyed.ids),
+            "refusals": runner.refusals,
+            "refused_keys": runner.refused_keys,
+            "columns": columns,
+            "codes": {name: asdict(watch) for name, watch in sorted(runner.codes.items())},
+        }
+        arrays = {BLOB + name: np.frombuffer(data, np.uint8) for name, data in self.blobs.items()}
+        keyed, keys = runner.keyed, list(runner.keyed.ids)
+
+        def entry(key_id: int) -> bytes:
+            about = {"key": keys[key_id], "tally": keyed.tallies[key_id].item()}
+            model = np.frombuffer(keyed.models[key_id].to_bytes(), np.uint8)
+            return storage.pack(ENTRY_KIND, about, {"model": model})
+
+        self._checkpoint.write(meta, {"kept": kept, **arrays}, keyed.changed, entry)
+        keyed.changed.clear()
+        self.saved_at = time.monotonic()
+        self._save_seconds = self.saved_at - started
+
+
+def load_runners(folder: StrPath) -> list[Runner]:
+    """All the runners in a folder, in the order of their partitions. Safe beside a writer."""
+    runners = [
+        _restore(path, *found)
+        for path in _checkpoints(folder)
+        if (found := Checkpoint(path).read())
+    ]
+    if not runners:
+        raise HMSError(f"There is no saved state in {folder}. Name a folder that --state made.")
+    return sorted(runners, key=lambda runner: tuple(runner.origin.values()))
+
+
+def check_folder(folder: StrPath, settings: Settings) -> None:
+    """Refuse a folder that holds another job's state, whichever source it came from."""
+    for path in _checkpoints(folder):
+        if found := Checkpoint(path).read(head_only=True):
+            _goes_on(path, found[0], settings)
+
+
+def _as_folder(folder: StrPath) -> Path:
+    path = Path(folder)
+    if path.exists() and not path.is_dir():
+        raise HMSError(f"{folder} is a file, but state is kept in a folder. Name a folder.")
+    return path
+
+
+def _checkpoints(folder: StrPath) -> list[Path]:
+    return sorted(_as_folder(folder).glob("*" + SUFFIX))
+
+
+def _goes_on(path: Path, head: Saved, settings: Settings) -> bool:
+    """State that has learned nothing, as after a mistyped target, does not bind the next run."""
+    with storage.reading(str(path)):
+        differences = settings.differences(Settings.from_dict(head.meta["settings"]))
+        if differences and head.meta["learned"]:
+            raise HMSError(
+                f"The state in {path.parent} was made with other settings: "
+                f"{'; '.join(differences)}. Use the same settings to go on with it, or another "
+                "--state folder to start afresh."
+            )
+    return not differences
+
+
+def _restore(
+    path: Path, head: Saved, entries: dict[int, bytes], settings: Settings | None = None
+) -> Runner:
+    source, meta = str(path), head.meta
+    with storage.reading(source):
+        runner = Runner(settings or Settings.from_dict(meta["settings"]), meta["origin"])
+        runner.records = int(meta["records"])
+        runner.refusals = Counter(meta["refusals"])
+        runner.refused_keys = list(meta["refused_keys"])
+        runner.columns.restore(meta["columns"], head.arrays["kept"])
+        runner.codes.update({name: CodeWatch(**watch) for name, watch in meta["codes"].items()})
+        for key_id in range(meta["keys"]):
+            entry = storage.unpack(entries.pop(key_id), source, ENTRY_KIND)
+            model = NamedModel.from_bytes(entry.arrays["model"].tobytes(), source)
+            runner.keyed.add(entry.meta["key"], model, entry.meta["tally"])
+    runner.keyed.changed.clear()
+    return runner

@@ -1,0 +1,73 @@
+"""The object that --json prints: no timings, no paths, and no number that JSON cannot hold."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from hms_stream.runner.models import TALLY
+from hms_stream.runner.runner import Runner
+
+
+def summarize(runners: Sequence[Runner]) -> dict[str, Any]:
+    """Describe one runner, or those of a topic's partitions, which share their settings."""
+    skipped = sum((runner.skipped for runner in runners), Counter[str]())
+    texts = sum((runner.columns.texts for runner in runners), Counter[str]())
+    features = list(dict.fromkeys(name for r in runners for name in r.columns.features))
+    ignored = {name: why for r in runners for name, why in r.columns.ignored.items()}
+    tallies = np.concatenate([np.zeros(0, TALLY), *(runner.keyed.tallies for runner in runners)])
+    return {
+        "records": sum(runner.records for runner in runners),
+        "skipped": skipped.total(),
+        "skipped_by_reason": dict(sorted(skipped.items())),
+        **_errors(tallies),
+        "target": runners[0].settings.target if runners else None,
+        "key": runners[0].settings.key if runners else None,
+        "features": features,
+        "ignored": {name: ignored[name] for name in sorted(ignored.keys() - set(features))},
+        "text_in_features": {name: texts[name] for name in features if texts[name]},
+        "suspected_missing_codes": _suspected_codes(runners),
+        "refused_keys": [key for runner in runners for key in runner.refused_keys],
+        "models": [model for runner in runners for model in _models(runner)],
+    }
+
+
+def _models(runner: Runner) -> Iterator[dict[str, Any]]:
+    for key_id, (key, model) in enumerate(runner.models.items()):
+        stats = {name: _plain(value) for name, value in asdict(model.operator.stats()).items()}
+        yield {
+            "key": key,
+            **runner.origin,
+            **stats,
+            **_errors(runner.keyed.tallies[key_id : key_id + 1]),
+            "intercept": _plain(model.intercept),
+            "coefficients": {name: _plain(weight) for name, weight in model.weights.items()},
+        }
+
+
+def _errors(tallies: np.ndarray) -> dict[str, float | None]:
+    learned = int(tallies["learned"].sum())
+    return {
+        name: _plain(sum(tallies[total].tolist()) / learned) if learned else None
+        for name, total in (("mae", "error"), ("last_value_mae", "naive_error"))
+    }
+
+
+def _suspected_codes(runners: Sequence[Runner]) -> list[dict[str, Any]]:
+    counts: Counter[tuple[str, float]] = Counter()
+    for runner in runners:
+        for name in runner.codes.keys() & {runner.settings.target, *runner.columns.features}:
+            for value, count in runner.codes[name].suspects().items():
+                counts[name, value] += count
+    return [
+        {"column": name, "value": value, "count": count}
+        for (name, value), count in sorted(counts.items())
+    ]
+
+
+def _plain(value: Any) -> Any:
+    value = np.asarray(value).tolist()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
