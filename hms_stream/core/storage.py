@@ -55,7 +55,9 @@ def pack(kind: str, meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -
 def unpack(data: bytes, source: str, kind: str | None = None) -> Saved:
     """Read what `pack` wrote. `source` names the bytes in errors; `kind` None takes any kind."""
     if not MAGIC.startswith(data[: len(MAGIC)]):
-        raise HMSError(f"{source} is not hms_stream state, or its start is corrupt. Check the path.")
+        raise HMSError(
+            f"{source} is not hms_stream state, or its start is corrupt. Check the path."
+        )
     if len(data) < PREFIX.size:
         raise damaged(source, "it is truncated")
     _, version, header_size, total = PREFIX.unpack_from(data)

@@ -1,0 +1,212 @@
+"""What each feature usually looks like, and so which values are broken.
+
+A feature's range is that of its *distinct* recent values. So a code such as -9999 counts once,
+however often it comes, while a rare 1 among zeros, or rain among dry hours, still spans a range.
+A value far outside the range counts as missing, unless the target bears it out.
+"""
+
+import numpy as np
+
+from hms_stream.core.huber import Problem
+from hms_stream.core.jit import compiled, helper, inlined
+from hms_stream.core.state import (
+    CENTRE,
+    FEATURES,
+    HIGH,
+    HUGE,
+    LOW,
+    PILOT,
+    TARGET,
+    TRUSTED_HIGH,
+    TRUSTED_LOW,
+    WEIGHT,
+    WIDTH,
+)
+
+SURVEYED_ROWS = 256
+# Widths of the central 90% that a value may lie outside it: 8.5 deviations, if Gaussian.
+# Not a round number, so that whole-numbered columns never sit on the fence.
+REACH = 2.0943
+FEW_VALUES = 16  # fewer distinct values than this only ever widen a range
+NEW_RANGE_VALUES = 4  # distinct values outside a range that make it a move, not a fault code
+INCOMPLETE_WEIGHT = 0.25  # a row with a filled-in value is noisier than the rest
+
+
+def open_columns(vectors: np.ndarray) -> None:
+    """Mark columns as not seen yet: any value is in range."""
+    vectors[WIDTH] = 0.0
+    vectors[LOW] = vectors[TRUSTED_LOW] = -HUGE
+    vectors[HIGH] = vectors[TRUSTED_HIGH] = HUGE
+
+
+def survey(rows: np.ndarray, vectors: np.ndarray) -> None:
+    """Renew each column's centre, width and range from raw rows."""
+    picked = rows
+    if len(rows) > SURVEYED_ROWS:
+        picked = rows[(SCATTER * len(rows)).astype(np.intp)]
+    ordered = np.ascontiguousarray(picked[:, FEATURES:].T)
+    ordered.sort()
+    measure(ordered, vectors, np.empty(len(picked)))
+
+
+# Golden-ratio steps cover the rows evenly without falling in step with a daily cycle.
+SCATTER = np.sort(np.arange(SURVEYED_ROWS) * 0.6180339887498949 % 1)
+
+
+@compiled
+def measure(ordered: np.ndarray, vectors: np.ndarray, distinct: np.ndarray) -> None:
+    for j in range(1, len(ordered) + 1):
+        values = ordered[j - 1]
+        low, high = vectors[TRUSTED_LOW, j], vectors[TRUSTED_HIGH, j]
+        count = collect_distinct(values, -HUGE, HUGE, distinct)
+        inside = collect_distinct(values, low, high, distinct)
+        if count - inside >= NEW_RANGE_VALUES:
+            collect_distinct(values, -HUGE, HUGE, distinct)
+        else:
+            count = inside
+        if count == 0:
+            continue
+        known = vectors[HIGH, j] < HUGE
+        if count > 1:
+            trim = 0 if count == 2 or (known and count < FEW_VALUES) else max(1, count // 20)
+            first, last = distinct[trim], distinct[count - 1 - trim]
+            width = last - first or min(first - distinct[0], distinct[2] - first)
+            new_low, new_high = first - REACH * width, last + REACH * width
+            if known and count < FEW_VALUES:
+                new_low, new_high = min(new_low, vectors[LOW, j]), max(new_high, vectors[HIGH, j])
+                width = max(width, vectors[WIDTH, j])
+            # Trust that the target has earned outlasts a survey.
+            low = min(new_low, low) if low < vectors[LOW, j] else new_low
+            high = max(new_high, high) if high > vectors[HIGH, j] else new_high
+            vectors[LOW, j], vectors[HIGH, j], vectors[WIDTH, j] = new_low, new_high, width
+            vectors[TRUSTED_LOW, j], vectors[TRUSTED_HIGH, j] = low, high
+        elif not known:
+            vectors[WIDTH, j] = HUGE
+        below = within = 0
+        for value in values:
+            below += value < low
+            within += low <= value <= high
+        middle = below + (within - 1) // 2
+        vectors[CENTRE, j] = (values[middle] + values[below + within // 2]) / 2
+
+
+@helper
+def collect_distinct(ordered: np.ndarray, low: float, high: float, out: np.ndarray) -> int:
+    count, previous = 0, np.nan
+    for value in ordered:
+        if low <= value <= high and value != previous:
+            out[count] = previous = value
+            count += 1
+    return count
+
+
+@inlined
+def is_usual(x: np.ndarray, vectors: np.ndarray) -> bool:
+    usual = True
+    for j in range(len(x)):
+        usual &= (x[j] >= vectors[LOW, j + 1]) & (x[j] <= vectors[HIGH, j + 1])
+    return usual
+
+
+@helper
+def mask(x: np.ndarray, vectors: np.ndarray, low: int, high: int, out: np.ndarray) -> None:
+    """Copy features, with NaN for those outside the range in the rows `low` and `high`."""
+    code = np.nan
+    for j in range(len(x)):
+        inside = vectors[low, j + 1] <= x[j] <= vectors[high, j + 1]
+        out[j] = x[j] if inside else np.nan
+        if not inside and x[j] < 0:
+            code = x[j]
+    for j in range(len(x)):
+        if x[j] == code:  # a logger sends one code for all its sensors, whatever their range
+            out[j] = np.nan
+
+
+@inlined
+def line_at(x: np.ndarray, vectors: np.ndarray, line: int) -> float:
+    """The value of one of the lines, with the column's centre for a missing feature."""
+    total = 0.0
+    for j in range(len(x)):
+        centre = vectors[CENTRE, j + 1]
+        total += vectors[line, j + 1] * (x[j] if abs(x[j]) <= HUGE else centre)
+    return total + vectors[line, 0]
+
+
+@helper
+def mask_by_target(
+    x: np.ndarray, y: float, far: float, vectors: np.ndarray, out: np.ndarray
+) -> None:
+    """Mask unusual features unless the target bears them out, and trust them accordingly."""
+    mask(x, vectors, LOW, HIGH, out)
+    with_them = abs(y - line_at(x, vectors, PILOT))
+    without = abs(y - line_at(out, vectors, PILOT))
+    borne_out = without > max(2 * with_them, far / 2)
+    refuted = with_them > max(2 * without, far / 2)
+    for j in range(len(x)):
+        borne_out &= x[j] != y
+    for j in range(1, len(x) + 1):
+        value, low, high = x[j - 1], vectors[LOW, j], vectors[HIGH, j]
+        if low <= value <= high or not abs(value) <= HUGE:
+            continue
+        if borne_out:
+            beyond = value + REACH * (value - vectors[CENTRE, j])
+            vectors[TRUSTED_LOW, j] = max(min(vectors[TRUSTED_LOW, j], beyond), -HUGE)
+            vectors[TRUSTED_HIGH, j] = min(max(vectors[TRUSTED_HIGH, j], beyond), HUGE)
+        elif refuted and vectors[TRUSTED_LOW, j] <= value < low:
+            vectors[TRUSTED_LOW, j] = low
+        elif refuted and high < value <= vectors[TRUSTED_HIGH, j]:
+            vectors[TRUSTED_HIGH, j] = high
+    mask(x, vectors, TRUSTED_LOW, TRUSTED_HIGH, out)
+
+
+def to_problem(rows: np.ndarray, vectors: np.ndarray) -> Problem:
+    """Stored rows, centred, with broken values filled in and far-out rows weighed down."""
+    design, weights = np.empty((vectors.shape[1], len(rows))), np.empty(len(rows))
+    lay_out(rows, vectors, design, weights, np.empty((2, vectors.shape[1] - 1)))
+    return Problem(design, rows[:, TARGET].copy(), weights)
+
+
+@compiled
+def lay_out(
+    rows: np.ndarray, vectors: np.ndarray, design: np.ndarray, weights: np.ndarray, work: np.ndarray
+) -> None:
+    masked, per_width = work[0], work[1]
+    for j in range(len(per_width)):
+        per_width[j] = 1 / vectors[WIDTH, j + 1] if vectors[WIDTH, j + 1] > 0 else 0.0
+    for i in range(len(rows)):
+        x, weight = rows[i, FEATURES:], rows[i, WEIGHT]
+        if not is_usual(x, vectors):
+            mask(x, vectors, TRUSTED_LOW, TRUSTED_HIGH, masked)
+            x = masked
+            for j in range(len(x)):
+                if np.isnan(x[j]):
+                    x[j] = vectors[CENTRE, j + 1]
+                    weight = rows[i, WEIGHT] * INCOMPLETE_WEIGHT
+        farthest = 1.0
+        for j in range(len(x)):
+            offset = x[j] - vectors[CENTRE, j + 1]
+            design[j + 1, i] = offset
+            farthest = max(farthest, abs(offset) * per_width[j])
+        design[0, i], weights[i] = 1.0, weight / farthest**2
+
+
+def centred(line: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """The same line, or lines, for a centred design."""
+    moved = line.copy()
+    moved[..., 0] += (line[..., 1:] * vectors[CENTRE, 1:]).sum(axis=-1)
+    return moved
+
+
+def uncentred(line: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """The same line in the caller's units."""
+    moved = line.copy()
+    moved[0] -= (line[1:] * vectors[CENTRE, 1:]).sum()
+    return moved
+
+
+def filled(X: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(X) <= HUGE, X, vectors[CENTRE, 1:])
+
+
+def line_values(X: np.ndarray, vectors: np.ndarray, line: int) -> np.ndarray:
+    return (filled(X, vectors) * vectors[line, 1:]).sum(axis=1) + vectors[line, 0]

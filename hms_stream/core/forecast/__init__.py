@@ -1,0 +1,1 @@
+"""The best guess for the next record. It reads the core and never steers it."""

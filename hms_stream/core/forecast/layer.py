@@ -1,0 +1,95 @@
+"""The forecast of each record: a line, the lag model where that does better, or a held value."""
+
+import numpy as np
+
+from hms_stream.core.columns import line_at
+from hms_stream.core.forecast.jumps import follows
+from hms_stream.core.forecast.lags import forecast_step, learn_step, remember
+from hms_stream.core.forecast.uncertainty import FAR
+from hms_stream.core.jit import helper, inlined
+from hms_stream.core.state import CHALLENGER, ESTIMATE, LAST, TRACKER, State
+
+SWITCHED_OFF = 200  # repeats after which a stuck target is taken at its word
+ERROR_MEMORY = 0.998
+LAGS_MUST_SAVE = 0.99  # of the line's error
+TERMS_ROW = 1  # of the scratch
+
+
+@inlined
+def forecast(state: State, x: np.ndarray) -> tuple[float, float, float]:
+    """The forecast for masked features, then the line's and the lag model's own."""
+    registers, vectors = state.registers[0], state.vectors
+    line = CHALLENGER if registers.challenged else TRACKER
+    best = by_line = by_lags = line_at(x, vectors, line)
+    if registers.awake and registers.lags:
+        by_lags = forecast_step(x, vectors, line, state.lag_model, state.scratch[TERMS_ROW])
+        if registers.lag_error < LAGS_MUST_SAVE * registers.line_error:
+            best = by_lags
+    if registers.repeats >= SWITCHED_OFF and registers.track:
+        best = registers.last_y
+    elif registers.fade < 1.0:
+        plain = line_at(x, vectors, ESTIMATE)
+        best = plain + registers.fade * (best - plain)
+    return best, by_line, by_lags
+
+
+@inlined
+def miss_target(state: State) -> None:
+    """Once targets are later than usual, the forecast fades to the plain line."""
+    registers = state.registers[0]
+    registers.unlabelled += 1
+    if registers.unlabelled > registers.usual_gap:
+        registers.fade *= 1.0 - (1.0 - registers.persistence) / (1.0 + registers.usual_gap)
+        registers.fade *= registers.fade > 1e-6
+
+
+@helper
+def follow_target(
+    state: State, x: np.ndarray, y: float, by_line: float, by_lags: float, stuck: bool
+) -> bool:
+    """Teach the lag model a record, and say whether it took the target at its word."""
+    registers, vectors = state.registers[0], state.vectors
+    if not registers.lags:
+        if not stuck:
+            remember(x, y, vectors, True)
+            registers.lags = 1
+        return not stuck
+    usual = registers.deviation
+    expected = by_line + registers.fade * (by_lags - by_line)
+    taken = follows(registers, state.jumps, y, expected, FAR * usual, stuck)
+    if stuck and not taken:
+        return False
+    if registers.fade > 0.5:
+        line_error, lag_error = abs(y - by_line), abs(y - by_lags)
+        cap = 10 * max(usual, registers.scale)
+        registers.line_error = ERROR_MEMORY * registers.line_error + min(line_error, cap)
+        registers.lag_error = ERROR_MEMORY * registers.lag_error + min(lag_error, cap)
+        weight = 1 / max(lag_error, 0.3 * usual, 0.01 * registers.scale)
+        if lag_error < cap:
+            learn_step(state.lag_model, state.scratch[TERMS_ROW], y - vectors[LAST, 0], weight)
+            registers.lags += 1
+    if taken:
+        remember(x, y, vectors, registers.fade < 0.01)
+    return True
+
+
+@inlined
+def see_target(
+    state: State, x: np.ndarray, y: float, by_line: float, by_lags: float, stuck: bool
+) -> None:
+    registers = state.registers[0]
+    counted = not stuck
+    if registers.awake:
+        counted = follow_target(state, x, y, by_line, by_lags, stuck)
+    if not counted:
+        miss_target(state)
+        return
+    if registers.challenged and abs(y - by_line) > FAR * registers.challenger_scale:
+        registers.challenged = (
+            abs(y - line_at(x, state.vectors, TRACKER)) > FAR / 2 * registers.scale
+        )
+    if registers.unlabelled or registers.usual_gap:
+        gap = min(registers.unlabelled, 2 * registers.usual_gap + 1)  # one outage is no habit
+        registers.usual_gap += 0.1 * (gap - registers.usual_gap)
+        registers.usual_gap *= registers.usual_gap > 0.01
+        registers.unlabelled, registers.fade = 0, 1.0

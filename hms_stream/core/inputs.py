@@ -1,0 +1,60 @@
+"""Checks the caller's arrays before any state changes."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hms_stream.core.options import MAX_WIDTH
+from hms_stream.errors import HMSError
+
+MAX_WEIGHT = 1e30
+
+
+def numbers(name: str, values: ArrayLike) -> np.ndarray:
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "cUSMm":
+            raise TypeError(f"it holds {array.dtype.name}")
+        if isinstance(values, np.ma.MaskedArray):
+            array = values.astype(np.float64).filled(np.nan)
+        return np.asarray(array, np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise HMSError(f"{name} must be an array of real numbers: {error}") from None
+
+
+def check_width(width: int) -> None:
+    if width > MAX_WIDTH:
+        raise HMSError(
+            f"{width:,} features are past the limit of {MAX_WIDTH:,}. Select or combine features."
+        )
+
+
+def as_rows(X: ArrayLike, width: int | None) -> np.ndarray:
+    rows = numbers("X", X)
+    if rows.ndim != 2:
+        raise HMSError(f"X must have the shape (records, features), not {rows.shape}")
+    if width not in (None, rows.shape[1]):
+        raise HMSError(f"got {rows.shape[1]} features, but the first record had {width}")
+    check_width(rows.shape[1])
+    return rows
+
+
+def as_targets(y: ArrayLike, records: int) -> np.ndarray:
+    targets = numbers("y", y)
+    if targets.shape != (records,):
+        raise HMSError(
+            f"y must have the shape ({records},), one for each record, not {targets.shape}"
+        )
+    return targets
+
+
+def as_weights(w: ArrayLike | None, records: int) -> np.ndarray:
+    """Empty if there are none."""
+    if w is None:
+        return np.empty(0)
+    weights = numbers("w", w)
+    if weights.shape not in ((), (records,)):
+        raise HMSError(f"w must be a number or have the shape ({records},), not {weights.shape}")
+    wrong = ~((weights >= 0) & (weights <= MAX_WEIGHT))
+    if wrong.any():
+        raise HMSError(f"w must be from 0 to {MAX_WEIGHT:g}, not {weights[wrong][0]}")
+    return np.full(records, weights)

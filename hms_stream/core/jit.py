@@ -1,0 +1,71 @@
+"""How the core is compiled: with numba, on first use, and cached on disk where that is possible."""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+).hexdigest()
+
+# Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
+FLAGS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,  # compiled code allocates nothing, so arrays need no reference counts
+}
+
+
+class SourceCache(FunctionCache):
+    """numba watches only a function's own file, which misses changes to what it calls."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return super()._index_key(sig, codegen), SOURCES
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        found = None
+        with suppress(Exception):  # a damaged cache only costs a compilation
+            found = super().load_overload(sig, target_context)
+        if found is None:
+            announce_compilation()
+        return found
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
+@cache
+def announce_compilation() -> None:
+    logging.getLogger("hms_stream").info(
+        "Compiling the operator for this machine. Later runs reuse the result."
+    )
+
+
+def compiled(function: Function) -> Function:
+    """For a function that Python calls."""
+    dispatcher: Any = numba.njit(**FLAGS)(function)
+    with suppress(RuntimeError, AttributeError):  # no folder can be written: compile each run
+        dispatcher._cache = SourceCache(function)
+    return cast(Function, dispatcher)
+
+
+def helper(function: Function) -> Function:
+    """For a function that only compiled code calls."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **FLAGS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """For a helper on the path of every record."""
+    dispatcher = numba.njit(no_cpython_wrapper=True, forceinline=True, **FLAGS)(function)
+    return cast(Function, dispatcher)

@@ -1,0 +1,160 @@
+"""The per-record loop: forecast, score, accept, store."""
+
+import numpy as np
+
+from hms_stream.core.chain import accept_probability, uniform
+from hms_stream.core.columns import is_usual, line_at, mask, mask_by_target
+from hms_stream.core.forecast.layer import forecast, miss_target, see_target
+from hms_stream.core.forecast.uncertainty import FAR, current_deviation, follow_error
+from hms_stream.core.huber import huber_loss
+from hms_stream.core.jit import compiled, inlined
+from hms_stream.core.regime import ALARM, watch
+from hms_stream.core.state import (
+    ACCEPT_PROBABILITY,
+    ACCEPTED,
+    CHAIN,
+    DEVIATION,
+    ERROR,
+    FEATURES,
+    HUGE,
+    INDEX,
+    LOSS,
+    LOWER,
+    OUTLIER,
+    PILOT,
+    PREDICTION,
+    STATE_LOSS,
+    SURPRISE,
+    TARGET,
+    TRUSTED_HIGH,
+    TRUSTED_LOW,
+    UPPER,
+    WEIGHT,
+    State,
+)
+
+
+@compiled
+def advance(
+    state: State,
+    X: np.ndarray,
+    Y: np.ndarray,
+    W: np.ndarray,
+    start: int,
+    learn: bool,
+    out: np.ndarray,
+    flags: np.ndarray,
+) -> int:
+    """Take records from `start` on. Gives 0 at the end, or where to go on after a refit.
+
+    Without `learn`, each row is forecast as if it were the next record, and nothing changes.
+    `W` is empty if all weights are 1.
+    """
+    registers, vectors = state.registers[0], state.vectors
+    masked = state.scratch[0, : X.shape[1]]
+    for i in range(start, len(X)):
+        raw = x = X[i]
+        usual = is_usual(raw, vectors)
+        if not usual:
+            mask(raw, vectors, TRUSTED_LOW, TRUSTED_HIGH, masked)
+            x = masked
+        prediction, by_line, by_lags = forecast(state, x)
+        deviation = current_deviation(registers)
+        out[PREDICTION, i] = prediction
+        if not learn:
+            out[DEVIATION, i] = deviation
+            continue
+
+        y, weight, index = Y[i], W[i] if len(W) else 1.0, registers.records
+        registers.records += 1
+        out[LOSS, i], out[STATE_LOSS, i] = np.nan, registers.state_loss
+        margin = registers.quantile * deviation
+        out[LOWER, i], out[UPPER, i] = prediction - margin, prediction + margin
+        out[ACCEPT_PROBABILITY, i] = 0.0
+        error = y - prediction
+        outlier = abs(error) > FAR * deviation and registers.far < np.inf and abs(y) < np.inf
+        flags[ACCEPTED, i], flags[OUTLIER, i] = False, outlier
+        registers.outliers += outlier
+        if not (abs(y) <= HUGE and weight > 0):
+            registers.skipped += 1
+            miss_target(state)
+            continue
+
+        if not usual and registers.piloted:
+            mask_by_target(raw, y, registers.far, vectors, masked)
+        residual = y - line_at(x, vectors, PILOT)
+        out[LOSS, i] = loss = huber_loss(residual, registers.tau)
+        stuck = y == registers.last_y and abs(residual) > registers.far
+        registers.repeats = (registers.repeats + stuck) * (y == registers.last_y)
+        registers.last_y = y
+        see_target(state, x, y, by_line, by_lags, stuck)
+        if stuck:
+            registers.stuck += 1
+            continue
+
+        row = state.window[registers.window_count % registers.window_limit]
+        store(row, raw, y, weight, index, error)
+        row[SURPRISE] = abs(error) / deviation if registers.far < np.inf else np.inf
+        registers.window_count += 1
+        registers.fresh_records += 1
+        follow_error(registers, error)
+        if registers.piloted:
+            watch(registers, residual)
+            out[ACCEPT_PROBABILITY, i], flags[ACCEPTED, i] = offer(
+                state, x, y, weight, index, loss, True
+            )
+        if (
+            registers.fresh_records >= registers.due_records
+            or registers.fresh_accepted >= registers.due_accepted
+            or (registers.run >= registers.due_run and registers.alarm >= ALARM)
+        ):
+            return i + 1
+    return 0
+
+
+@inlined
+def offer(
+    state: State, x: np.ndarray, y: float, weight: float, index: int, loss: float, first_time: bool
+) -> tuple[float, bool]:
+    """One step of the chain. Gives the probability of acceptance, and the outcome."""
+    registers = state.registers[0]
+    probability = accept_probability(registers.state_loss, loss, registers.floor)
+    registers.offered += first_time
+    if uniform(registers.chain_key, index) >= probability:
+        return probability, False
+    registers.accepted += first_time
+    registers.state_loss, state.vectors[CHAIN, 0] = loss, y
+    for j in range(len(x)):
+        state.vectors[CHAIN, j + 1] = x[j]
+    if registers.accepted > registers.burn_in:
+        slot = registers.reservoir_count % registers.n_sub
+        store(state.reservoir[slot], x, y, weight, index, probability)
+        registers.reservoir_count += 1
+        registers.fresh_accepted += 1
+        if first_time:  # Vitter's algorithm R
+            slot = registers.sample_count
+            registers.sample_count += 1
+            if slot >= registers.n_sub:
+                slot = int(uniform(registers.sample_key, index) * registers.sample_count)
+            if slot < registers.n_sub:
+                store(state.sample[slot], x, y, weight, index, probability)
+    return probability, True
+
+
+@compiled
+def offer_rows(state: State, rows: np.ndarray, first_time: bool) -> None:
+    """Offer stored records to a chain that has just got its pilot."""
+    vectors = state.vectors
+    x = state.scratch[0, : vectors.shape[1] - 1]
+    for i in range(len(rows)):
+        row = rows[i]
+        mask(row[FEATURES:], vectors, TRUSTED_LOW, TRUSTED_HIGH, x)
+        loss = huber_loss(row[TARGET] - line_at(x, vectors, PILOT), state.registers[0].tau)
+        offer(state, x, row[TARGET], row[WEIGHT], int(row[INDEX]), loss, first_time)
+
+
+@inlined
+def store(row: np.ndarray, x: np.ndarray, y: float, weight: float, index: int, note: float) -> None:
+    row[INDEX], row[WEIGHT], row[ERROR], row[TARGET] = index, weight, note, y
+    for j in range(len(x)):
+        row[FEATURES + j] = x[j]

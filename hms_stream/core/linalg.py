@@ -1,0 +1,111 @@
+"""The few dense routines that a refit needs.
+
+They avoid BLAS, whose results and speed depend on the host's thread settings. A design holds one
+column of the regression in each of its rows, so that every inner loop runs along the records.
+"""
+
+import numpy as np
+
+from hms_stream.core.jit import compiled, helper
+
+LEAST_RIDGE = 1e-11  # keeps duplicate columns above the rounding error of their Gram matrix
+
+
+@compiled
+def subtract_line(design: np.ndarray, y: np.ndarray, line: np.ndarray, out: np.ndarray) -> None:
+    """out = y - line @ design"""
+    for i in range(len(y)):
+        out[i] = y[i]
+    for j in range(len(line)):
+        slope = line[j]
+        for i in range(len(y)):
+            out[i] -= slope * design[j, i]
+
+
+@compiled
+def project(design: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    """out = design @ values"""
+    for j in range(len(out)):
+        total = 0.0
+        for i in range(len(values)):
+            total += design[j, i] * values[i]
+        out[j] = total
+
+
+@compiled
+def gram(design: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    """out = (design * weights) @ design.T, in tiles of 2 × 4 that reuse each load."""
+    last = len(design) - 1
+    for j in range(0, last + 1, 2):
+        j1 = min(j + 1, last)
+        for k in range(0, j1 + 1, 4):
+            k1, k2, k3 = min(k + 1, last), min(k + 2, last), min(k + 3, last)
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = 0.0
+            for i in range(len(weights)):
+                a, b = design[j, i] * weights[i], design[j1, i] * weights[i]
+                z0, z1, z2, z3 = design[k, i], design[k1, i], design[k2, i], design[k3, i]
+                a0, a1, a2, a3 = a0 + a * z0, a1 + a * z1, a2 + a * z2, a3 + a * z3
+                b0, b1, b2, b3 = b0 + b * z0, b1 + b * z1, b2 + b * z2, b3 + b * z3
+            out[j, k], out[j, k1], out[j, k2], out[j, k3] = a0, a1, a2, a3
+            out[j1, k], out[j1, k1], out[j1, k2], out[j1, k3] = b0, b1, b2, b3
+    for j in range(last + 1):
+        for k in range(j):
+            out[k, j] = out[j, k]
+
+
+@helper
+def factor(matrix: np.ndarray, ridge: float, out: np.ndarray) -> None:
+    """Cholesky factor of the lower triangle, with its diagonal raised by the share `ridge`.
+
+    Entry 0, the intercept, gets no ridge. A column without information gets an infinite pivot,
+    and so a zero in every solution.
+    """
+    for j in range(len(matrix)):
+        for k in range(j + 1):
+            total = 0.0
+            for m in range(k):
+                total += out[j, m] * out[k, m]
+            if k < j:
+                out[j, k] = (matrix[j, k] - total) / out[k, k]
+            else:
+                pivot = matrix[j, j] * (1.0 + LEAST_RIDGE + (ridge if j else 0.0)) - total
+                out[j, j] = np.sqrt(pivot) if pivot > 1e-290 else np.inf
+
+
+@helper
+def substitute(lower: np.ndarray, vector: np.ndarray) -> None:
+    """Solve a factored system in place."""
+    for j in range(len(vector)):
+        total = 0.0
+        for k in range(j):
+            total += lower[j, k] * vector[k]
+        vector[j] = (vector[j] - total) / lower[j, j]
+    for j in range(len(vector) - 1, -1, -1):
+        vector[j] /= lower[j, j]
+        value = vector[j]
+        for k in range(j):
+            vector[k] -= lower[j, k] * value
+
+
+@compiled
+def solve_in_place(matrix: np.ndarray, ridge: float, lower: np.ndarray, vector: np.ndarray) -> None:
+    factor(matrix, ridge, lower)
+    substitute(lower, vector)
+
+
+def solve(matrix: np.ndarray, vector: np.ndarray, ridge: float = 0.0) -> np.ndarray:
+    solution = vector.copy()
+    solve_in_place(matrix, ridge, np.empty_like(matrix), solution)
+    return solution
+
+
+def residuals(design: np.ndarray, y: np.ndarray, line: np.ndarray) -> np.ndarray:
+    out = np.empty(len(y))
+    subtract_line(design, y, line, out)
+    return out
+
+
+def median(values: np.ndarray) -> float:
+    """As `np.median`, at a tenth of its overhead."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2

@@ -1,0 +1,199 @@
+"""The operator on arrays."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hms_stream.core import health, snapshot, storage
+from hms_stream.core.columns import filled, line_values
+from hms_stream.core.engine import Engine
+from hms_stream.core.forecast.uncertainty import quantile
+from hms_stream.core.inputs import as_rows, as_targets, as_weights, numbers
+from hms_stream.core.options import Options, real_number
+from hms_stream.core.results import Line, Sample, Stats, Step, Steps
+from hms_stream.core.state import ESTIMATE, FEATURES, INDEX, PILOT, PROBABILITY, TARGET
+from hms_stream.errors import HMSError
+
+
+class HMSOperator:
+    """Robust linear regression on a stream of arrays, in constant memory.
+
+    Each record is scored by its Huber loss against a rolling pilot line, and accepted by a
+    Metropolis-Hastings rule into a reservoir, on which the Huber estimator is refitted.
+    The first record sets the number of features. They need no scaling.
+
+    Parameters
+    ----------
+    n_sub
+        Size of the reservoir, and of the sample.
+    n_pilot
+        Records behind the first full pilot. None: five for each feature, and at least 100.
+    burn_in
+        Acceptances that are discarded first.
+    tau
+        Huber's threshold, in the target's units. None: 1.345 robust standard deviations.
+    loss_floor
+        Residuals under this many robust standard deviations count as equally good.
+        0 is the paper's rule, which stalls on a long stream.
+    refit_every
+        Records between refits. None: as the stream needs.
+    track
+        Whether forecasts use the latest errors. False: the forecast is the plain line.
+    seed
+        With a seed, results are bit for bit the same however the stream is cut into calls.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hms_stream import HMSOperator
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(20_000, 2))
+    >>> y = X @ [2.0, -3.0] + 5 + rng.normal(scale=0.5, size=20_000)
+    >>> y[::10] = -9999
+    >>> op = HMSOperator(seed=0)
+    >>> steps = op.update_many(X, y)
+    >>> op.coef_.round(1), round(op.intercept_, 1)
+    (array([ 2., -3.]), 5.0)
+    >>> op.update([1.0, 1.0], -9999).outlier
+    True
+
+    References
+    ----------
+    Gong, Dong, Chen, Dong and Li, Markov Subsampling based on Huber Criterion, arXiv 2112.06134.
+    """
+
+    def __init__(
+        self,
+        *,
+        n_sub: int = 1000,
+        n_pilot: int | None = None,
+        burn_in: int = 0,
+        tau: float | None = None,
+        loss_floor: float = 1.0,
+        refit_every: int | None = None,
+        track: bool = True,
+        seed: int | None = None,
+    ) -> None:
+        options = Options(
+            n_sub=n_sub,
+            n_pilot=n_pilot,
+            burn_in=burn_in,
+            tau=tau,
+            loss_floor=loss_floor,
+            refit_every=refit_every,
+            track=track,
+            seed=seed,
+        )
+        self._engine = Engine(options)
+
+    @classmethod
+    def _around(cls, engine: Engine) -> Self:
+        operator = cls.__new__(cls)
+        operator._engine = engine
+        return operator
+
+    def __repr__(self) -> str:
+        options = asdict(self._engine.options)
+        return f"HMSOperator({', '.join(f'{name}={value!r}' for name, value in options.items())})"
+
+    def update(self, x: ArrayLike, y: float | None, w: float | None = None) -> Step:
+        """Forecast one record, then learn it. Without a finite `y`, or at `w` 0, only forecast."""
+        row, target = numbers("x", x), numbers("y", np.nan if y is None else y)
+        if row.ndim != 1 or target.ndim:
+            raise HMSError(
+                f"x must be one row and y one number, not of shapes {row.shape} and {target.shape}."
+                " Use update_many for several records."
+            )
+        steps = self.update_many(row[None], target[None], w)
+        return Step(*(getattr(steps, name).item() for name in Step.__slots__))
+
+    def update_many(self, X: ArrayLike, y: ArrayLike, w: ArrayLike | None = None) -> Steps:
+        """The same as `update` on each row in turn."""
+        rows = self._rows(X)
+        targets, weights = as_targets(y, len(rows)), as_weights(w, len(rows))
+        if len(rows) and rows.shape[1] > self._engine.width:
+            self._engine.widen(np.full(rows.shape[1], np.nan))
+        steps = self._engine.learn(rows, targets, weights)
+        self._engine.warn_of_trouble()
+        return steps
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """The estimate's line, for rows that are unrelated to the stream's present."""
+        return line_values(self._query(X), self._engine.state.vectors, ESTIMATE)
+
+    def forecast(self, X: ArrayLike) -> np.ndarray:
+        """For each row, the best guess if it were the next record. Changes no state."""
+        return self._engine.forecast(self._query(X))[0]
+
+    def interval(self, X: ArrayLike, level: float = 0.9) -> tuple[np.ndarray, np.ndarray]:
+        """Bounds around `forecast` that hold this share of the targets."""
+        if real_number("level", level) >= 1:
+            raise HMSError(f"level must be below 1, such as 0.9, not {level!r}")
+        forecast, deviation = self._engine.forecast(self._query(X))
+        margin = quantile(self._engine.surprises, level) * deviation
+        return forecast - margin, forecast + margin
+
+    @property
+    def coef_(self) -> np.ndarray:
+        """The slopes of the Huber estimate, in the caller's units."""
+        return self._line(ESTIMATE).coef_
+
+    @property
+    def intercept_(self) -> float:
+        return self._line(ESTIMATE).intercept_
+
+    @property
+    def pilot(self) -> Line:
+        """The line that scores records."""
+        return self._line(PILOT)
+
+    def reservoir(self) -> Sample:
+        """The last `n_sub` accepted records, which the refit uses."""
+        return self._sample(self._engine.reservoir())
+
+    def sample(self) -> Sample:
+        """`n_sub` accepted records, drawn evenly from the whole stream."""
+        rows = self._engine.sample()
+        return self._sample(rows[np.argsort(rows[:, INDEX], kind="stable")])
+
+    def stats(self) -> Stats:
+        return health.stats(self._engine)
+
+    def save(self, path: storage.StrPath) -> None:
+        """Write the whole state, atomically. A loaded operator goes on exactly as this one."""
+        with storage.atomic_file(path) as file:
+            file.write(storage.pack("operator", *snapshot.take(self._engine)))
+
+    @classmethod
+    def load(cls, path: storage.StrPath) -> Self:
+        saved = storage.unpack(Path(path).read_bytes(), str(path), "operator")
+        with storage.reading(str(path)):
+            return cls._around(snapshot.restore(saved.meta, saved.arrays))
+
+    def __getstate__(self) -> Any:
+        return snapshot.take(self._engine)
+
+    def __setstate__(self, state: Any) -> None:
+        self._engine = snapshot.restore(*state)
+
+    def _rows(self, X: ArrayLike) -> np.ndarray:
+        engine = self._engine
+        return as_rows(X, engine.width if engine.registers.records else None)
+
+    def _query(self, X: ArrayLike) -> np.ndarray:
+        """Rows to predict. One row may come flat; before the first record, any width will do."""
+        rows = numbers("X", X)
+        rows = self._rows(rows[None] if rows.ndim == 1 else rows)
+        return np.ascontiguousarray(rows[:, : self._engine.width])
+
+    def _line(self, which: int) -> Line:
+        line = self._engine.state.vectors[which]
+        return Line(line[1:].copy(), float(line[0]))
+
+    def _sample(self, rows: np.ndarray) -> Sample:
+        X = filled(rows[:, FEATURES:], self._engine.state.vectors)
+        index = rows[:, INDEX].astype(np.int64)
+        return Sample(X, rows[:, TARGET].copy(), index, rows[:, PROBABILITY].copy())

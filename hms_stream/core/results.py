@@ -1,0 +1,78 @@
+"""What the operator gives back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """What became of one record."""
+
+    prediction: float  # the forecast, made before learning
+    low: float  # low and high: its 90% interval
+    high: float
+    loss: float  # Huber loss against the pilot, before the floor; NaN if not learned
+    state_loss: float  # the same for the chain's state
+    accept_probability: float  # 0 if not offered: in the warm-up, stuck, or not learned
+    accepted: bool
+    outlier: bool  # far from its forecast, which a rejected record need not be
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Steps:
+    """The fields of `Step`, each an array with an entry for each record."""
+
+    prediction: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    loss: np.ndarray
+    state_loss: np.ndarray
+    accept_probability: np.ndarray
+    accepted: np.ndarray
+    outlier: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.prediction)
+
+    @classmethod
+    def join(cls, parts: list["Steps"]) -> "Steps":
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in cls.__slots__))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Line:
+    coef_: np.ndarray
+    intercept_: float
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sample:
+    """Accepted records in stream order. A missing or broken feature is filled in."""
+
+    X: np.ndarray
+    y: np.ndarray
+    index: np.ndarray  # position in the stream, from 0
+    accept_probability: np.ndarray
+    feature_names: tuple = ()  # of the columns of X, where the model has names
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+
+@dataclass(frozen=True, slots=True)
+class Stats:
+    records: int
+    skipped: int  # without a finite target, or with weight 0
+    stuck: int  # far-off repeats of the target before, not offered to the chain
+    accepted: int  # the burn-in included
+    outliers: int
+    refits: int
+    regime_changes: int
+    last_changes: tuple[int, ...]  # where the latest 100 of them began
+    scale: float  # robust standard deviation of recent residuals
+    tau: float
+    acceptance_rate: float  # of the records offered to the chain
+    spectral_gap: float  # of the chain, estimated on recent records

@@ -1,0 +1,1 @@
+"""The one place where names are mapped to the operator's columns."""
