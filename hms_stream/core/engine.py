@@ -2,6 +2,8 @@
 
 import hashlib
 import secrets
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,9 +15,11 @@ from hms_stream.core.forecast import tracker
 from hms_stream.core.forecast.jumps import empty_jumps
 from hms_stream.core.forecast.lags import TERMS, empty_lag_model
 from hms_stream.core.forecast.uncertainty import DEFAULT_LEVEL, quantile
+from hms_stream.core.jit import frozen
 from hms_stream.core.kernel import advance
 from hms_stream.core.options import Options
 from hms_stream.core.results import Steps
+from hms_stream.core.single import Single
 from hms_stream.core.state import (
     BEFORE,
     CHAIN,
@@ -32,14 +36,6 @@ from hms_stream.core.state import (
     latest,
     with_room,
 )
-
-
-def frozen(array: np.ndarray) -> np.ndarray:
-    """A read-only view. With one type for all input, the kernel is compiled once."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
-
 
 NO_NUMBERS = frozen(np.empty(0))
 NO_FLAGS = np.empty((2, 0), bool)
@@ -146,6 +142,7 @@ class Engine:
             else state.lag_model,
             scratch=np.zeros((2, TERMS + self.width + added)),
         )
+        vars(self).pop("single", None)
         self.keep_window(window)
         self.averages.widen(added)
         self.trackers.widen(added)
@@ -158,6 +155,15 @@ class Engine:
         while start := advance(self.state, X, y, w, start, True, out, flags):
             refit.refit(self)
         return Steps(*out, *flags)
+
+    @cached_property
+    def single(self) -> Single:
+        return Single(self.state)
+
+    def learn_one(self, x: Sequence[float], y: float, w: float) -> None:
+        if self.single.learn(self.state, x, y, w):
+            refit.refit(self)
+            self.warn_of_trouble()
 
     def warn_of_trouble(self) -> None:
         """Callers do this last, since a warning may be raised as an error."""

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -69,3 +70,17 @@ def inlined(function: Function) -> Function:
     """For a helper on the path of every record."""
     dispatcher = numba.njit(no_cpython_wrapper=True, forceinline=True, **FLAGS)(function)
     return cast(Function, dispatcher)
+
+
+def entry_point(function: Any, *like: Any) -> Callable[..., Any]:
+    """The machine code for arguments like these. It skips the check of their types."""
+    if numba.config.DISABLE_JIT:
+        return function
+    return function.compile(tuple(map(numba.typeof, like)))
+
+
+def frozen(array: np.ndarray) -> np.ndarray:
+    """A read-only view. With one type for all input, the kernel is compiled once."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

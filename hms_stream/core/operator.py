@@ -107,15 +107,17 @@ class HMSOperator:
                 f"x must be one row and y one number, not of shapes {row.shape} and {target.shape}."
                 " Use update_many for several records."
             )
-        steps = self.update_many(row[None], target[None], w)
-        return Step(*(getattr(steps, name).item() for name in Step.__slots__))
+        engine, weight = self._engine, 1.0 if w is None else as_weights(w, 1).item()
+        if len(row) != engine.width:
+            self._set_width(self._rows(row[None]))
+        engine.learn_one(row.tolist(), target.item(), weight)
+        return Step(*engine.single.out.ravel().tolist(), *engine.single.flags.ravel().tolist())
 
     def update_many(self, X: ArrayLike, y: ArrayLike, w: ArrayLike | None = None) -> Steps:
         """The same as `update` on each row in turn."""
         rows = self._rows(X)
         targets, weights = as_targets(y, len(rows)), as_weights(w, len(rows))
-        if len(rows) and rows.shape[1] > self._engine.width:
-            self._engine.widen(np.full(rows.shape[1], np.nan))
+        self._set_width(rows)
         steps = self._engine.learn(rows, targets, weights)
         self._engine.warn_of_trouble()
         return steps
@@ -182,6 +184,10 @@ class HMSOperator:
     def _rows(self, X: ArrayLike) -> np.ndarray:
         engine = self._engine
         return as_rows(X, engine.width if engine.registers.records else None)
+
+    def _set_width(self, rows: np.ndarray) -> None:
+        if len(rows) and rows.shape[1] > self._engine.width:
+            self._engine.widen(np.full(rows.shape[1], np.nan))
 
     def _query(self, X: ArrayLike) -> np.ndarray:
         """Rows to predict. One row may come flat; before the first record, any width will do."""

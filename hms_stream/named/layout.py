@@ -42,6 +42,7 @@ class Layout:
 
     def observe(self, rows: np.ndarray) -> None:
         if self.sparse and len(indicators := np.flatnonzero(self.absent == 0)):
+            self.absent = self.absent.copy()
             self.absent[indicators] = self.absent_value(rows[:, indicators])
 
     def arrange(self, names: Sequence[Hashable], X: np.ndarray) -> np.ndarray:

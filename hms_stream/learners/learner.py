@@ -1,0 +1,86 @@
+"""What the River estimators share: the options, the model behind them, and its saving."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, Self
+
+from hms_stream.core import storage
+from hms_stream.core.operator import HMSOperator
+from hms_stream.core.options import Options
+from hms_stream.core.results import Sample, Stats
+from hms_stream.named.model import NamedModel
+from hms_stream.named.records import RecordFeed
+
+
+class Learner:
+    def __init__(
+        self,
+        *,
+        n_sub: int = 1000,
+        n_pilot: int | None = None,
+        burn_in: int = 0,
+        tau: float | None = None,
+        loss_floor: float = 1.0,
+        refit_every: int | None = None,
+        track: bool = True,
+        seed: int | None = None,
+    ) -> None:
+        # River clones an estimator from the attributes that are named like its parameters.
+        self.n_sub = n_sub
+        self.n_pilot = n_pilot
+        self.burn_in = burn_in
+        self.tau = tau
+        self.loss_floor = loss_floor
+        self.refit_every = refit_every
+        self.track = track
+        self.seed = seed
+        self._feed = RecordFeed(NamedModel(Options(**vars(self)), sparse=True))
+
+    @classmethod
+    def _around(cls, model: NamedModel) -> Self:
+        learner = cls(**asdict(model.options))
+        learner._feed = RecordFeed(model)
+        return learner
+
+    @property
+    def _named(self) -> NamedModel:
+        return self._feed.model
+
+    @property
+    def operator(self) -> HMSOperator:
+        """The operator inside. Its columns are in the order of `feature_names`."""
+        return self._named.operator
+
+    @property
+    def feature_names(self) -> list[Any]:
+        """In the order of their coming; those that came together are sorted."""
+        return list(self._named.names)
+
+    @property
+    def weights(self) -> dict[Any, float]:
+        """The slopes of the Huber estimate, in the features' own units."""
+        return self._named.weights
+
+    @property
+    def intercept(self) -> float:
+        return self._named.intercept
+
+    def reservoir(self) -> Sample:
+        """The last `n_sub` accepted records, with `feature_names`."""
+        return self._named.reservoir()
+
+    def sample(self) -> Sample:
+        """`n_sub` accepted records, drawn evenly from the whole stream, with `feature_names`."""
+        return self._named.sample()
+
+    def stats(self) -> Stats:
+        return self.operator.stats()
+
+    def save(self, path: storage.StrPath) -> None:
+        """Write the whole state, atomically. A loaded model goes on exactly as this one."""
+        with storage.atomic_file(path) as file:
+            file.write(self._named.to_bytes())
+
+    @classmethod
+    def load(cls, path: storage.StrPath) -> Self:
+        return cls._around(NamedModel.from_bytes(Path(path).read_bytes(), str(path)))

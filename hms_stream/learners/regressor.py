@@ -1,0 +1,102 @@
+"""The River regressor."""
+
+from typing import Any
+
+import numpy as np
+from river import base
+from river.conf import Interval
+from river.utils.pretty import print_table
+
+from hms_stream.core.columns import filled
+from hms_stream.core.inputs import as_targets, as_weights
+from hms_stream.learners.frames import columns_of, series_like, targets_of
+from hms_stream.learners.learner import Learner
+from hms_stream.named.records import Record
+
+
+class HMSRegressor(Learner, base.MiniBatchRegressor):
+    """Robust linear regression for River. It needs no scaler and no learning rate.
+
+    Features may appear, vanish, or be None or NaN at any time. Predictions are forecasts of the
+    stream's next record; `weights` and `intercept` are the plain Huber estimate.
+
+    Parameters
+    ----------
+    n_sub
+        Size of the reservoir, and of the sample.
+    n_pilot
+        Records behind the first full pilot. None: five for each feature, and at least 100.
+    burn_in
+        Acceptances that are discarded first.
+    tau
+        Huber's threshold, in the target's units. None: 1.345 robust standard deviations.
+    loss_floor
+        Residuals under this many robust standard deviations count as equally good.
+    refit_every
+        Records between refits. None: as the stream needs.
+    track
+        Whether forecasts use the latest errors. False: the forecast is the plain line.
+    seed
+        With a seed, results are bit for bit the same however the stream is cut into calls.
+
+    Examples
+    --------
+    >>> import random
+    >>> from hms_stream import HMSRegressor
+    >>> rng = random.Random(0)
+    >>> model = HMSRegressor(seed=0)
+    >>> for i in range(5000):
+    ...     x = {"load": rng.uniform(0, 100), "air": rng.gauss(15, 5)}
+    ...     y = 0.5 * x["load"] + 2 * x["air"] + rng.gauss(0, 0.5)
+    ...     model.learn_one(x, -9999 if i % 20 == 0 else y)
+    >>> {name: round(weight, 1) for name, weight in model.weights.items()}
+    {'air': 2.0, 'load': 0.5}
+    >>> round(model.predict_one({"load": 50, "air": 10}))
+    45
+    >>> 45.5 in model.predict_one({"load": 50, "air": 10}, with_interval=True)
+    True
+
+    References
+    ----------
+    Gong, Dong, Chen, Dong and Li, Markov Subsampling based on Huber Criterion, arXiv 2112.06134.
+    """
+
+    def learn_one(self, x: Record, y: float | None, w: float = 1.0) -> None:
+        """Without a finite `y`, or at `w` 0, the record is counted and not learned."""
+        self._feed.learn(x, y, w)
+
+    def predict_one(self, x: Record, with_interval: bool = False) -> Any:
+        """The forecast or, `with_interval`, a `river.conf.Interval` that holds 90% of targets."""
+        forecast, deviation = self._feed.forecast(x)
+        if not with_interval:
+            return forecast
+        margin = self._named.engine.registers.quantile * deviation
+        return Interval(lower=forecast - margin, upper=forecast + margin)
+
+    def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
+        """The same as `learn_one` on each row of the data frame in turn."""
+        names, rows = columns_of(X)
+        targets, weights = as_targets(targets_of(y), len(rows)), as_weights(w, len(rows))
+        self._named.update_columns(names, rows, targets, weights)
+
+    def predict_many(self, X: Any) -> Any:
+        """For each row, the forecast if it were the next record."""
+        return series_like(X, self.operator.forecast(self._named.layout.arrange(*columns_of(X))))
+
+    def debug_one(self, x: Record, decimals: int = 5) -> str:
+        """A table of the contributions that add up to `predict_one(x)`, largest first.
+
+        "Tracking" is what the forecast adds to the plain line.
+        """
+        values = filled(np.array(self._feed.arrange(x)), self._named.engine.state.vectors)
+        terms = [*zip(map(str, self.weights), values, self.weights.values(), strict=True)]
+        terms.append(("Intercept", 1.0, self.intercept))
+        line = sum(value * weight for _, value, weight in terms)
+        terms.append(("Tracking", 1.0, self.predict_one(x) - line))
+        terms.sort(key=lambda term: -term[1] * term[2])
+        rows = [
+            [name, *(f"{number: ,.{decimals}f}" for number in (value, weight, value * weight))]
+            for name, value, weight in terms
+        ]
+        columns = [list(column) for column in zip(*rows, strict=True)]
+        return print_table(["Name", "Value", "Weight", "Contribution"], columns)
