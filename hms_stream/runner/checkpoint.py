@@ -92,6 +92,9 @@ class Checkpoint:
             raise storage.damaged(str(self.path), "it holds two checkpoints, one for each owner")
         return owners[0] if owners else self.path / "owner"
 
+    def is_ours(self) -> bool:
+        return self._is_ours and self._owner is not None and self._owner.exists()
+
     def forget_entries(self) -> None:
         """Let the next save start from nothing."""
         self._parts = {}

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, repeat
 from numbers import Number
+from types import NoneType
 from typing import Any
 
 import msgspec
@@ -150,6 +151,8 @@ def _flatten(
 
 def _read_cells(values: list[Any]) -> tuple[np.ndarray, np.ndarray]:
     """The numbers in a column of mixed values, and where it holds something else."""
+    if set(map(type, values)) <= {float, NoneType}:  # a field that comes and goes
+        return np.array(values, dtype=float), np.zeros(len(values), bool)
     try:  # text tends to repeat
         known = {value: to_number(value) for value in set(values)}
         read = list(map(known.get, values))

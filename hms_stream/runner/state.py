@@ -55,6 +55,7 @@ class State:
                 if name.startswith(BLOB)
             }
         else:
+            check_folder(folder, settings)
             message = f"Starting afresh in {folder}: its other settings had learned nothing."
             warnings.warn(message, HMSWarning, stacklevel=2)
             self._checkpoint.forget_entries()
@@ -62,6 +63,10 @@ class State:
     def is_due(self, seconds: float) -> bool:
         """Whether the last save is that old, and old enough to be worth its cost."""
         return time.monotonic() - self.saved_at >= max(seconds, WORK_PER_SAVE * self._save_seconds)
+
+    def is_ours(self) -> bool:
+        """Whether we have saved, and no other writer has taken over since."""
+        return self._checkpoint.is_ours()
 
     def save(self, position: Any, blobs: Mapping[str, bytes] | None = None) -> None:
         """Save atomically. `position` is any JSON value. Raises Superseded if fenced off."""
