@@ -7,14 +7,16 @@ if TYPE_CHECKING:
     from hms_stream.core.operator import HMSOperator
     from hms_stream.learners.detector import HMSAnomalyDetector
     from hms_stream.learners.regressor import HMSRegressor
+    from hms_stream.merging import merge
 
-__all__ = ["HMSAnomalyDetector", "HMSOperator", "HMSRegressor"]
+__all__ = ["HMSAnomalyDetector", "HMSOperator", "HMSRegressor", "merge"]
 
 # Loaded on first use, so that importing the package costs neither numba nor River.
 _HOMES = {
     "HMSAnomalyDetector": "learners.detector",
     "HMSOperator": "core.operator",
     "HMSRegressor": "learners.regressor",
+    "merge": "merging",
 }
 
 

@@ -1,0 +1,118 @@
+"""The line that several parts hold together, and which of them it does not fit.
+
+Each part's line counts by its precision: its information matrix over its noise variance. So a
+slope is taken from the parts that could see it, and parts of any sizes combine as one pass would.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hms_stream.core.averaging import SCALE, move_origin
+from hms_stream.core.columns import centred, to_problem
+from hms_stream.core.engine import Engine
+from hms_stream.core.huber import robust_deviation
+from hms_stream.core.linalg import solve
+from hms_stream.core.state import (
+    CENTRE,
+    ESTIMATE,
+    FEATURES,
+    HIGH,
+    HUGE,
+    LOW,
+    TRUSTED_HIGH,
+    TRUSTED_LOW,
+    WIDTH,
+)
+
+# A part is astray if, over its own records, its line is this many noise deviations from the
+# pooled one, and if that distance squared is this many times what chance gives.
+PLAIN_GAP, BEYOND_CHANCE = 0.5, 8.0
+YOUNG_GAP = 3.0  # the same for a part in its warm-up, whose scale is rough
+SCALE_RANGE = 1e6  # keeps the weights of noiseless parts finite
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A part's engine, seen in the merged order of columns."""
+
+    engine: Engine
+    order: np.ndarray
+
+    def window(self) -> np.ndarray:
+        return self._arranged(self.engine.window(), FEATURES)
+
+    def reservoir(self) -> np.ndarray:
+        return self._arranged(self.engine.reservoir(), FEATURES)
+
+    def sample(self) -> np.ndarray:
+        return self._arranged(self.engine.sample(), FEATURES)
+
+    def vectors(self) -> np.ndarray:
+        return self._arranged(self.engine.state.vectors, 1)
+
+    def evidence(self, centre: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The line of the longest horizon and its information, about another centre."""
+        averages, vectors = self.engine.averages, self.vectors()
+        lines = self._arranged(averages.lines[-1:], 1)
+        matrix = self._arranged(self._arranged(averages.information[-1], 1).T, 1)
+        # A feature that the part never saw was missing, and so stands at any centre.
+        move_origin(lines, matrix[None], (centre - vectors[CENTRE]) * (vectors[WIDTH] > 0))
+        return lines[0], matrix
+
+    def _arranged(self, array: np.ndarray, first: int) -> np.ndarray:
+        return array.take(np.concatenate([np.arange(first), first + self.order]), axis=1)
+
+
+def share_columns(merged: Engine, views: list[View]) -> None:
+    """Describe the features that only other parts have seen, and trust all the parts' ranges."""
+    vectors = merged.state.vectors
+    description = [CENTRE, WIDTH, LOW, HIGH, TRUSTED_LOW, TRUSTED_HIGH]
+    for view in sorted(views, key=lambda view: -view.engine.registers.accepted):
+        other = view.vectors()
+        unseen = np.ix_(description, (vectors[WIDTH] == 0) & (other[WIDTH] > 0))
+        vectors[unseen] = other[unseen]
+        ranged = other[HIGH] < HUGE
+        for bound, wider in (TRUSTED_LOW, np.minimum), (TRUSTED_HIGH, np.maximum):
+            wider(vectors[bound], other[bound], out=vectors[bound], where=ranged)
+
+
+def pool(merged: Engine, views: list[View]) -> tuple[np.ndarray, np.ndarray]:
+    """Restart the averages of `merged` from the pooled line. Gives it, and who is astray."""
+    evidence = [view.evidence(merged.state.vectors[CENTRE]) for view in views]
+    lines, matrices = map(np.array, zip(*evidence, strict=True))
+    sizes = matrices[:, 0, 0] + 1  # in records
+    scales = np.array([view.engine.registers.scale for view in views])
+    typical = np.quantile(scales, 0.5 + 1e-9, weights=sizes, method="inverted_cdf")
+    variances = np.clip(scales / typical, 1 / SCALE_RANGE, SCALE_RANGE) ** 2
+    lead = [view.engine for view in views].index(merged)
+
+    gaps = (lines - combine(lines, matrices, lines[lead])) / typical
+    noise = (variances + np.average(variances, weights=sizes)) / 2
+    distances = np.einsum("pj,pjk,pk->p", gaps, matrices, gaps) / noise
+    astray = distances > np.maximum(PLAIN_GAP**2 * sizes, BEYOND_CHANCE * (lines.shape[1] + 3))
+    if astray.any():  # a dead sensor fits its own line perfectly, which must not win it the vote
+        variances = np.maximum(variances, 1.0)
+
+    matrices *= (variances[lead] / variances)[:, None, None]
+    line = combine(lines, matrices, lines[lead])
+    for averages in merged.averages, merged.trackers:
+        if len(averages.lines):
+            averages.restart(line, averages.information)
+            averages.information[-1] = matrices.sum(axis=0)
+            averages.marks[SCALE] = scales[lead]
+    return line, astray
+
+
+def combine(lines: np.ndarray, matrices: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """What no part has information about stays as in `start`."""
+    return start + solve(matrices.sum(axis=0), np.einsum("pjk,pk->j", matrices, lines - start))
+
+
+def misses(merged: Engine, rows: np.ndarray, scale: float, part: Engine) -> bool:
+    """Whether the estimate is plainly wrong for the `rows` of a `part` in its warm-up."""
+    if part.registers.far == np.inf:  # too few to have a scale
+        return False
+    vectors = merged.state.vectors
+    residuals = to_problem(rows, vectors).residuals(centred(vectors[ESTIMATE], vectors))
+    return robust_deviation(residuals) > YOUNG_GAP * max(scale, part.registers.scale)
