@@ -8,10 +8,15 @@ from typing import Annotated
 
 import typer
 
+from hms_stream.cli.demo import demo
 from hms_stream.cli.flags import with_flag_groups
+from hms_stream.cli.inspect import inspect
+from hms_stream.cli.merge import merge
+from hms_stream.cli.predict import predict
+from hms_stream.cli.replay import replay
 from hms_stream.cli.terminal import exits_explained, notices_on_stderr
 
-COMMANDS: tuple = ()
+COMMANDS = (demo, replay, inspect, predict, merge)
 THREAD_SETTINGS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",

@@ -17,6 +17,7 @@ from hms_stream.core.options import Options
 
 if TYPE_CHECKING:
     from hms_stream.files.reading import ReadOptions
+    from hms_stream.runner.settings import Settings
 
 
 def flag(metavar: str, help: str, *names: str) -> Any:
@@ -33,6 +34,9 @@ Files = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print the summary as one JSON object.")]
 State = Annotated[Path | None, flag("DIR", "Save the models in this folder, and resume from it.")]
+SavedState = Annotated[
+    Path, Argument(metavar="STATE", help="A folder that --state made, or a file that `save` wrote.")
+]
 Strict = Annotated[bool, Option("--strict", help="Stop at the first bad row.")]
 Key = Annotated[str | None, flag("COL", "Keep a model for each value of this column.")]
 
@@ -47,6 +51,14 @@ class ColumnFlags:
     ignore: Annotated[list[str] | None, flag("A,B", "Columns to leave out.")] = None
     key: Key = None
     max_keys: Annotated[int, flag("N", "Refuse the records of keys past this many.")] = 10_000
+
+    def settings(self, options: Options) -> "Settings":
+        from hms_stream.runner.settings import Settings
+
+        features = None if self.features is None else comma_separated(self.features)
+        values = asdict(self)
+        values.update(features=features, ignore=comma_separated(self.ignore))
+        return Settings(**values, options=options)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +101,9 @@ class ReadFlags:
     def options(self) -> "ReadOptions":
         from hms_stream.files.reading import ReadOptions
 
-        return ReadOptions(**asdict(self) | {"na_values": comma_separated(self.na_values)})
+        values = asdict(self)
+        values.update(na_values=comma_separated(self.na_values))
+        return ReadOptions(**values)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +117,33 @@ class PaceFlags:
     ] = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class OutputFlags:
+    predictions_out: Annotated[
+        str | None,
+        flag("FILE", "Write each record's answers: .csv, .parquet, .jsonl, or - to see them live."),
+    ] = None
+    sample_out: Annotated[
+        str | None, flag("FILE", "Write accepted rows, drawn evenly from the whole stream.")
+    ] = None
+    reservoir_out: Annotated[str | None, flag("FILE", "Write the latest accepted rows.")] = None
+    report: Annotated[str | None, flag("FILE.html", "Write a self-contained report.")] = None
+
+    @property
+    def use_stdout(self) -> bool:
+        return "-" in (self.predictions_out, self.sample_out, self.reservoir_out)
+
+    def check(self, inputs: list[str]) -> None:
+        from hms_stream.files.writing.paths import check_outputs, check_page
+        from hms_stream.files.writing.tables import format_of
+
+        check_outputs({"--" + n.replace("_", "-"): path for n, path in vars(self).items()}, inputs)
+        for table in filter(None, (self.predictions_out, self.sample_out, self.reservoir_out)):
+            format_of(table)
+        if self.report is not None:
+            check_page(self.report)
+
+
 def comma_separated(values: list[str] | None) -> tuple[str, ...]:
     """The items of a flag that may be repeated. One that holds a comma is quoted, as in CSV."""
     rows = csv.reader(
@@ -113,7 +154,8 @@ def comma_separated(values: list[str] | None) -> tuple[str, ...]:
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each dataclass parameter as flags, and gather them for the call."""
-    groups, parameters = {}, []
+    groups: dict[str, type] = {}
+    parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
         if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation):
             groups[name] = parameter.annotation

@@ -1,5 +1,6 @@
-"""What reaches the terminal besides a command's result: notices, errors and the exit code."""
+"""What reaches the terminal: the summary, notices, errors and the exit code."""
 
+import json
 import logging
 import os
 import sys
@@ -7,18 +8,15 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any, TextIO
 
 from hms_stream.errors import HMSError, HMSWarning
+from hms_stream.report.text import printable
 
 NOTICE_BURST = 20
 NOTICES_A_SECOND = 0.2  # once the burst is spent
 
 log = logging.getLogger("hms_stream")
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, so that a name from a file cannot steer the terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def say(line: str) -> None:
@@ -100,3 +98,12 @@ def explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return str(error)
+
+
+def show_summary(summary: dict[str, Any], as_json: bool, file: TextIO | None = None) -> None:
+    from hms_stream.report.summary import summary_text
+
+    file = file or sys.stdout
+    text = json.dumps(summary, indent=2) if as_json else summary_text(summary)
+    encoding = file.encoding or "utf-8"  # which may lack the letters of a column's name
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=file)

@@ -43,9 +43,10 @@ class TimeColumn:
         texts = chunk.cells[self._name].to_pylist()
         gaps = np.array([self._gap(readings(*cell)) for cell in zip(numbers, texts, strict=True)])
         if self._latest is None and any(texts):
+            example = next(filter(None, texts))[:40]
             raise HMSError(
-                f"--time-column: {self._name!r} in {source} holds {next(filter(None, texts))[:40]!r}"
-                ", which is not a time. Use dates such as 2024-03-31 14:00:00, or seconds."
+                f"--time-column: {self._name!r} in {source} holds {example!r}, which is not a "
+                "time. Use dates such as 2024-03-31 14:00:00, or seconds."
             )
         return gaps
 

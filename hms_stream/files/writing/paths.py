@@ -43,3 +43,17 @@ def obstacle(output: str) -> str | None:
     if not os.access(path.parent, os.W_OK):
         return "its folder is read-only"
     return None
+
+
+def check_page(path: str) -> None:
+    """The extension also protects a data file that slipped into the flag's place."""
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise HMSError(f"--report: the report is a web page, so end {path} in .html.")
+
+
+def check_state(folder: Path) -> None:
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise HMSError(f"--state: {nearest} is a file, but state is kept in a folder. Name one.")
+    if not os.access(nearest, os.W_OK):
+        raise HMSError(f"--state: cannot write in {nearest}. Choose another folder.")

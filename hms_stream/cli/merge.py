@@ -1,0 +1,29 @@
+"""hms-stream merge"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from hms_stream.cli import flags
+from hms_stream.cli.terminal import show_summary
+
+
+def merge(
+    parts: Annotated[
+        list[Path],
+        Argument(metavar="STATE", help="Folders that --state made, or files that `save` wrote."),
+    ],
+    state: Annotated[Path, flags.flag("DIR", "A new folder for the merged state.")],
+    target: Annotated[
+        str | None, flags.flag("COL", "The target's name, if all parts were saved from Python.")
+    ] = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Combine models that saw different parts of one process."""
+    from hms_stream.files.merging import merge_states
+    from hms_stream.files.writing.paths import check_state
+    from hms_stream.runner.summary import summarize
+
+    check_state(state)
+    show_summary(summarize([merge_states(parts, state, target)]), as_json)

@@ -1,0 +1,101 @@
+"""The outputs of a replay: what follows the stream for each, and how each is written."""
+
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hms_stream.core.storage import atomic_file
+from hms_stream.errors import HMSWarning
+from hms_stream.files.reading import Chunk
+from hms_stream.files.writing.journal import Journal
+from hms_stream.files.writing.kept_rows import KeptRows
+from hms_stream.files.writing.paths import STANDARD_STREAM
+from hms_stream.files.writing.predictions import REPLAY_FIELDS, answers_schema, answers_table
+from hms_stream.files.writing.tables import Write, table_writer
+from hms_stream.report.recorder import Recorder
+from hms_stream.runner.results import Results
+from hms_stream.runner.runner import Runner
+
+if TYPE_CHECKING:
+    from hms_stream.cli.flags import OutputFlags
+
+
+class Outputs:
+    """With a state `folder`, the bounded outputs are always followed: a later run may want them."""
+
+    def __init__(
+        self, wanted: "OutputFlags", runner: Runner, folder: Path | None, saved: Mapping[str, bytes]
+    ) -> None:
+        self._wanted, self._runner = wanted, runner
+        self._schema = answers_schema(REPLAY_FIELDS, runner.settings.keyed)
+        self._write: Write | None = None
+        self._rows = self._recorder = self._journal = None
+        if folder or wanted.sample_out or wanted.reservoir_out:
+            self._rows = KeptRows(runner, saved.get("rows"))
+        if folder or wanted.report:
+            self._recorder = Recorder(runner, saved.get("report"))
+        if folder and wanted.predictions_out not in (None, STANDARD_STREAM):
+            self._journal = Journal(folder, saved.get("predictions"))
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Each file appears, whole, when the block ends without an error."""
+        with ExitStack() as stack:
+            if path := self._wanted.predictions_out:
+                self._write = stack.enter_context(table_writer(path, self._schema))
+                self._repeat_earlier_predictions(self._write)
+            yield
+        self._write_rows()
+        self._write_report()
+
+    def room(self) -> int:
+        return self._recorder.room() if self._recorder else sys.maxsize
+
+    def add(self, chunk: Chunk, results: Results) -> None:
+        if self._rows:
+            self._rows.add(chunk, results)
+        if self._recorder:
+            self._recorder.add(chunk.records, results)
+        if self._write:
+            before = self._runner.records - len(chunk)
+            table = answers_table(
+                self._schema, before, chunk.records, vars(results), results.refused
+            )
+            self._write(table)
+            if self._journal:
+                self._journal.append(table)
+
+    def blobs(self) -> dict[str, bytes]:
+        followers = {"rows": self._rows, "report": self._recorder, "predictions": self._journal}
+        return {name: follower.to_bytes() for name, follower in followers.items() if follower}
+
+    def _repeat_earlier_predictions(self, write: Write) -> None:
+        if self._journal is None:
+            return
+        lacking = self._runner.records
+        for table in self._journal.tables():
+            write(table)
+            lacking -= len(table)
+        if lacking:
+            message = (
+                f"The predictions lack {lacking:,} earlier rows. A state keeps them only from "
+                "runs that had --predictions-out."
+            )
+            warnings.warn(message, HMSWarning, stacklevel=2)
+
+    def _write_rows(self) -> None:
+        for which in ("sample", "reservoir"):
+            if self._rows and (path := getattr(self._wanted, f"{which}_out")):
+                table = self._rows.table(which)
+                with table_writer(path, table.schema) as write:
+                    write(table)
+
+    def _write_report(self) -> None:
+        if self._recorder and (path := self._wanted.report):
+            from hms_stream.report.page import page
+
+            with atomic_file(path) as file:
+                file.write(page(self._runner, self._recorder).encode())

@@ -1,0 +1,58 @@
+"""hms-stream replay"""
+
+import sys
+from dataclasses import asdict
+
+import typer
+
+from hms_stream.cli import flags
+from hms_stream.cli.terminal import say, show_summary
+from hms_stream.errors import HMSError
+
+
+def replay(
+    files: flags.Files,
+    columns: flags.ColumnFlags,
+    outputs: flags.OutputFlags,
+    pace: flags.PaceFlags,
+    reading: flags.ReadFlags,
+    operator: flags.OperatorFlags,
+    state: flags.State = None,
+    strict: flags.Strict = False,
+    as_json: flags.Json = False,
+) -> None:
+    """Learn from files, record by record, as if they were a live stream."""
+    from hms_stream.cli.outputs import Outputs
+    from hms_stream.cli.progress import progress_bar
+    from hms_stream.files.pacing import Pace, Pacer
+    from hms_stream.files.replaying.replay import Replay
+    from hms_stream.files.writing.paths import check_state
+    from hms_stream.report.notes import skipped_records
+    from hms_stream.runner.summary import summarize
+
+    outputs.check(files)
+    if outputs.use_stdout and as_json:
+        raise HMSError("--json needs standard output to itself. Give the other output a file.")
+    if state:
+        check_state(state)
+    pacer = Pacer(Pace(**asdict(pace)))
+    run = Replay(files, reading.options(), columns.settings(operator.options()), state)
+    sink = Outputs(outputs, run.runner, state, run.blobs)
+    shares_terminal = outputs.use_stdout and sys.stdout.isatty()
+
+    with sink.writing(), progress_bar(files, hidden=shares_terminal) as on_progress:
+        interruption = run.run(sink, pacer, strict, on_progress)
+        summary = summarize([run.runner])
+        if not (run.runner.learned or interruption or (state and not run.runner.records)):
+            why = ", ".join(skipped_records(summary))
+            raise HMSError(
+                f"Every record was skipped: {why}. Check --target, and how the file is read."
+                if why
+                else f"There are no data rows in {', '.join(files)}."
+            )
+
+    show_summary(summary, as_json, sys.stderr if outputs.use_stdout else sys.stdout)
+    if interruption:
+        sequel = "Run the same command to go on." if state else "With --state, a run can resume."
+        say(f"Interrupted after {run.runner.records:,} records. {sequel}")
+        raise typer.Exit(interruption.exit_code)

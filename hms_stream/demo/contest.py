@@ -1,0 +1,53 @@
+"""Our error beside River's. Every model predicts each record before it learns from it."""
+
+import numpy as np
+from river import linear_model, optim, preprocessing
+
+from hms_stream.core.options import Options
+from hms_stream.demo.feed import TARGET, Feed
+from hms_stream.named.model import NamedModel
+
+WARM_UP = 1000  # records left unscored, which spares the slow starters
+LEARNING_RATES = (0.01, 0.03, 0.1, 0.3)
+
+
+def errors(feed: Feed, options: Options) -> dict[str, float]:
+    """Each contestant's mean distance from the true temperature."""
+    features = {name: column for name, column in feed.columns.items() if name != TARGET}
+    names, X, y = list(features), np.column_stack(list(features.values())), feed.columns[TARGET]
+    scaled = standardised([dict(zip(names, row, strict=True)) for row in X.tolist()])
+
+    def error(predictions: np.ndarray) -> float:
+        return float(np.mean(np.abs(predictions - feed.truth)[WARM_UP:]))
+
+    def river_error(model: linear_model.LinearRegression) -> float:
+        predictions = []
+        for (before, after), target in zip(scaled, y.tolist(), strict=True):
+            predictions.append(model.predict_one(before))
+            model.learn_one(after, target)
+        return error(np.array(predictions))
+
+    return {
+        "hms-stream, defaults": error(NamedModel(options).update_columns(names, X, y).prediction),
+        "River LinearRegression, defaults": river_error(linear_model.LinearRegression()),
+        f"River with Huber loss, best of {len(LEARNING_RATES)} rates": min(
+            river_error(huber_regression(rate)) for rate in LEARNING_RATES
+        ),
+        "Repeat the last value": error(np.roll(y, 1)),
+    }
+
+
+def standardised(records: list[dict]) -> list[tuple[dict, dict]]:
+    """Each record as a River pipeline scales it to predict, and then to learn."""
+    scaler, scaled = preprocessing.StandardScaler(), []
+    for record in records:
+        before = scaler.transform_one(record)
+        scaler.learn_one(record)
+        scaled.append((before, scaler.transform_one(record)))
+    return scaled
+
+
+def huber_regression(rate: float) -> linear_model.LinearRegression:
+    return linear_model.LinearRegression(
+        optimizer=optim.SGD(rate), intercept_lr=rate, loss=optim.losses.Huber(epsilon=1.0)
+    )

@@ -1,0 +1,28 @@
+"""Say where each bad row is, or stop at the first."""
+
+import logging
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from hms_stream.errors import HMSError
+from hms_stream.runner.names import quoted
+from hms_stream.runner.records import Records
+
+log = logging.getLogger(__name__)
+
+
+def report_bad_rows(
+    records: Records, refused: Mapping[int, str], features: Iterable[str], strict: bool
+) -> None:
+    """The bad rows are those refused, and those with text in a feature."""
+    faults: dict[int, str] = {}
+    for name in sorted(records.is_text.keys() & features):
+        rows = np.flatnonzero(records.is_text[name]).tolist()
+        faults |= dict.fromkeys(rows, f"{quoted(name)} holds text where a number belongs")
+    faults |= refused
+    for row in sorted(faults):
+        message = f"{records.source}, line {records.positions[row]}: {faults[row]}"
+        if strict:
+            raise HMSError(f"{message}. Mend the row, or leave out --strict to go on past it.")
+        log.warning("%s", message)

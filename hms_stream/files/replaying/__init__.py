@@ -1,0 +1,1 @@
+"""Replay: files through the runner, with checkpoints."""

@@ -1,0 +1,114 @@
+"""The way of a record: from its file, through the runner, to the outputs."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Protocol
+
+from hms_stream.core import storage
+from hms_stream.files.bad_rows import report_bad_rows
+from hms_stream.files.pacing import Pacer
+from hms_stream.files.reading import Chunk, ReadOptions
+from hms_stream.files.replaying.interrupts import Interrupted, Interrupts
+from hms_stream.files.replaying.ledger import Ledger
+from hms_stream.files.replaying.position import position_of, saved_position
+from hms_stream.files.source import Source, check_columns, is_pipe
+from hms_stream.runner.results import Results
+from hms_stream.runner.runner import Runner
+from hms_stream.runner.settings import Settings
+from hms_stream.runner.state import State
+
+CHECKPOINT_SECONDS = 1.0
+
+
+class Sink(Protocol):
+    """Follows the stream on behalf of the outputs, and is saved with the models."""
+
+    def room(self) -> int:
+        """The most records that the next step may take."""
+
+    def add(self, chunk: Chunk, results: Results) -> None: ...
+
+    def blobs(self) -> dict[str, bytes]: ...
+
+
+class Replay:
+    def __init__(
+        self, paths: list[str], reading: ReadOptions, settings: Settings, folder: Path | None
+    ) -> None:
+        with storage.reading(str(folder)):
+            known = list(saved_position(folder).get("columns", ())) if folder else []
+        self._source = Source(paths, reading, settings.key, known, growing=folder is not None)
+        settings = spelled_as_in(self._source, settings)
+        self._state = State(folder, settings) if folder else None
+        self.runner = self._state.runner if self._state else Runner(settings)
+        self.blobs = self._state.blobs if self._state else {}
+        with storage.reading(str(folder)):
+            position = (self._state.position if self._state else None) or {}
+            self._ledger = Ledger(position.get("files", {}))
+        self._unsaved = False
+
+    def run(
+        self, sink: Sink, pacer: Pacer, strict: bool, on_progress: Callable[[int, Chunk], None]
+    ) -> Interrupted | None:
+        """Learn what is new, and save. Gives the interruption, if one ended it early."""
+        try:
+            with Interrupts() as interrupts:
+                try:
+                    for file, path, chunk in self._chunks(pacer, sink):
+                        with interrupts.held():
+                            self._step(path, chunk, sink, strict)
+                        on_progress(file, chunk)
+                finally:
+                    with interrupts.held():
+                        self._save(sink)
+        except Interrupted as interruption:
+            return interruption
+        return None
+
+    def _chunks(self, pacer: Pacer, sink: Sink) -> Iterator[tuple[int, str | None, Chunk]]:
+        """With each, its file's number, and the path if the ledger follows that file."""
+        source = self._source
+        for file, path in enumerate(source.paths):
+            followed = None if self._state is None or is_pipe(path) else path
+            chunks = self._ledger.unlearned(source, path) if followed else source.read(path)
+            for chunk in pacer.release(self._checked(chunks)):
+                while len(chunk) > (room := sink.room()):
+                    yield file, followed, chunk[:room]
+                    chunk = chunk[room:]
+                yield file, followed, chunk
+
+    def _checked(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+        for count, chunk in enumerate(chunks):
+            if count == 0:
+                check_columns(chunk, [self.runner.settings.target], self.runner.columns.features)
+            yield chunk
+
+    def _step(self, path: str | None, chunk: Chunk, sink: Sink, strict: bool) -> None:
+        self._unsaved = False  # a step that fails halfway leaves nothing fit to be saved
+        results = self.runner.feed(chunk.records)
+        report_bad_rows(chunk.records, results.refused, self.runner.columns.features, strict)
+        sink.add(chunk, results)
+        if path is not None:
+            self._ledger.advance(path, chunk)
+        self._unsaved = True
+        if self._state and self._state.is_due(CHECKPOINT_SECONDS):
+            self._save(sink)
+
+    def _save(self, sink: Sink) -> None:
+        if self._state and self._unsaved and self.runner.learned:
+            self._unsaved = False
+            self._state.save(position_of(self.runner, self._ledger), self.blobs | sink.blobs())
+
+
+def spelled_as_in(source: Source, typed: Settings) -> Settings:
+    def spell(names: tuple[str, ...], flag: str) -> tuple[str, ...]:
+        return tuple(source.column(name, flag) for name in names)
+
+    return replace(
+        typed,
+        target=source.column(typed.target, "--target"),
+        key=typed.key and source.column(typed.key, "--key"),
+        features=typed.features and spell(typed.features, "--features"),
+        ignore=spell(typed.ignore, "--ignore"),
+    )

@@ -1,0 +1,51 @@
+"""Saved models, be they a state folder or a file that `save` wrote from Python."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hms_stream.core import snapshot, storage
+from hms_stream.errors import HMSError
+from hms_stream.named.layout import Layout
+from hms_stream.named.model import NamedModel
+from hms_stream.runner.runner import Runner
+from hms_stream.runner.settings import Settings
+from hms_stream.runner.state import load_runners
+
+UNNAMED = ""  # the target of a model from Python
+
+
+def load_saved(path: Path) -> list[Runner]:
+    if not path.exists():
+        raise HMSError(f"There is no saved state at {path}. Check the path.")
+    return load_runners(path) if path.is_dir() else [runner_around(load_model(path))]
+
+
+def load_model(path: Path) -> NamedModel:
+    """Names become text. An operator's are 1, 2, ..., as in a file without a header."""
+    with path.open("rb") as file:  # a data file given by mistake is not read whole
+        data = file.read(len(storage.MAGIC))
+        data += file.read() if data == storage.MAGIC else b""
+    saved = storage.unpack(data, str(path))
+    with storage.reading(str(path)):
+        if saved.kind == "operator":
+            engine = snapshot.restore(saved.meta, saved.arrays)
+            names, absent = range(1, engine.width + 1), np.full(engine.width, np.nan)
+        else:
+            model = NamedModel.from_bytes(data, str(path))
+            engine, names, absent = model.engine, model.names, model.layout.absent  # type: ignore[assignment]
+        layout = Layout(sparse=bool((absent == 0).any()))
+        layout.add(map(str, names), absent)
+        return NamedModel.around(engine, layout)
+
+
+def runner_around(model: NamedModel) -> Runner:
+    options = replace(model.options, seed=model.options.seed or 0)
+    runner, stats = Runner(Settings(target=UNNAMED, options=options)), model.operator.stats()
+    runner.records = stats.records
+    runner.columns.verdicts = dict.fromkeys(model.names)
+    runner.columns.settle()
+    unknown_errors = (np.nan, np.nan, np.nan)
+    runner.keyed.add(None, model, (stats.records, stats.records - stats.skipped, *unknown_errors))
+    return runner

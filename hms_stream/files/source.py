@@ -1,0 +1,89 @@
+"""Several files as one stream, their columns matched by name."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
+
+from hms_stream.errors import HMSError, HMSWarning
+from hms_stream.files.reading import Bookmark, Chunk, ColumnNames, ReadOptions, match_column, read
+from hms_stream.files.writing.paths import STANDARD_STREAM
+from hms_stream.runner.names import listed, quoted, suggestion
+
+
+def is_pipe(path: str) -> bool:
+    """What cannot be read a second time."""
+    return path == STANDARD_STREAM or not Path(path).is_file()
+
+
+class Source:
+    """`known` are the columns of earlier runs, whose spelling wins.
+
+    In a `growing` file, a last line that is cut short is left for a later run.
+    """
+
+    def __init__(
+        self,
+        paths: Sequence[str],
+        options: ReadOptions,
+        key: str | None = None,
+        known: Iterable[str] = (),
+        growing: bool = False,
+    ) -> None:
+        for path in paths:  # now, rather than after an hour's work on the files before it
+            if path != STANDARD_STREAM and not Path(path).exists():
+                raise HMSError(f"There is no file {path}. Check the path.")
+        if paths.count(STANDARD_STREAM) > 1:
+            raise HMSError("Standard input can be read only once. Give - once.")
+        self.paths, self._options, self._key, self._growing = paths, options, key, growing
+        self._seen = dict.fromkeys(known)
+        self._names = ColumnNames(self._seen)
+        self._peeked: dict[str, tuple[list[Chunk], Iterator[Chunk]]] = {}
+
+    def read(self, path: str, resume: Bookmark | None = None) -> Iterator[Chunk]:
+        """The whole file, or what follows `resume`."""
+        if (peeked := self._peeked.pop(path, None)) and resume is None:
+            return chain(*peeked)
+        if resume is None and self._growing and not is_pipe(path):
+            resume = Bookmark()
+        return read(path, self._options, self._key, names=self._names, resume=resume)
+
+    def peek(self, path: str) -> Chunk | None:
+        """The first chunk, which `read` will still give."""
+        if path not in self._peeked:
+            self._peeked = {other: held for other, held in self._peeked.items() if is_pipe(other)}
+            rest = self.read(path)
+            self._peeked[path] = list(islice(rest, 1)), rest
+        return next(iter(self._peeked[path][0]), None)
+
+    def column(self, wanted: str, flag: str) -> str:
+        """The stream's own spelling of a name, which any of its files may have."""
+        unopened, may_come, has_rows = iter(self.paths), False, False
+        while (name := match_column(wanted, self._seen)) is None:
+            if (path := next(unopened, None)) is None:
+                break
+            if first := self.peek(path):
+                self._seen |= dict.fromkeys(first.records.numbers)
+                may_come |= not first.fixed_columns and first.progress != 1
+                has_rows = True
+        if name is None and has_rows:
+            hint = suggestion(wanted, self._seen)
+            if not may_come:
+                where = self.paths[0] if len(self.paths) == 1 else "the files"
+                raise HMSError(f"{flag}: there is no column {quoted(wanted)} in {where}. {hint}")
+            message = f"{flag}: the first records have no field {quoted(wanted)}. {hint}"
+            warnings.warn(message, HMSWarning, stacklevel=2)
+        return name or self._names.spell([wanted])[0]
+
+
+def check_columns(first: Chunk, needed: Iterable[str], expected: Iterable[str] = ()) -> None:
+    """Refuse a file that lacks a `needed` column, and remark on the `expected` ones it lacks."""
+    if not first.fixed_columns:
+        return
+    source, names = first.records.source, first.records.numbers
+    for name in needed:
+        if name not in names:
+            raise HMSError(f"{source} has no column {quoted(name)}. {suggestion(name, names)}")
+    if lacking := [name for name in expected if name not in names]:
+        message = f"{source} lacks {listed(lacking)}: those values count as missing."
+        warnings.warn(message, HMSWarning, stacklevel=2)

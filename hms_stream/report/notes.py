@@ -1,0 +1,59 @@
+"""What a summary says in words, for the terminal and the page alike."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from hms_stream.report.text import counted, joined, shortened
+
+Summary = dict[str, Any]  # as runner.summary gives it
+CHANGES_LISTED = 10
+
+
+def ignored_columns(summary: Summary) -> list[str]:
+    """A line for each reason."""
+    by_reason = defaultdict(list)
+    for name, reason in summary["ignored"].items():
+        by_reason[reason].append(name)
+    return [f"{joined(names)} ({reason})" for reason, names in by_reason.items()]
+
+
+def skipped_records(summary: Summary) -> list[str]:
+    return [f"{count:,} ({why})" for why, count in summary["skipped_by_reason"].items()]
+
+
+def regime_changes(model: Summary) -> str:
+    count, latest = model["regime_changes"], model["last_changes"][-CHANGES_LISTED:]
+    if not count or not latest:
+        return f"{count:,}" if count else "none"
+    places = "; ".join(f"{index + 1:,}" for index in latest)
+    which = f"the last {len(latest)} " if count > len(latest) else ""
+    return f"{count:,}, {which}at record{'s' * (len(latest) > 1)} {places}"
+
+
+def model_name(model: Summary) -> str:
+    parts = [] if model["key"] is None else [shortened(model["key"], 40)]
+    if "partition" in model:
+        parts.append(f"{shortened(model['topic'], 40)}[{model['partition']}]")
+    return " in ".join(parts)
+
+
+def remarks(summary: Summary) -> Iterator[str]:
+    """What the user may want to act on."""
+    codes = defaultdict(list)
+    for found in summary["suspected_missing_codes"]:
+        codes[found["value"]].append(found)
+    for value, found in codes.items():
+        times = counted(sum(one["count"] for one in found), "time")
+        columns = joined([one["column"] for one in found], 6)
+        yield (
+            f"{value:g} looks like a missing-value code: it occurs {times} in {columns}. "
+            f"If it is one, add --na-values={value:g}"
+        )
+    if texts := summary["text_in_features"]:
+        cells = counted(sum(texts.values()), "cell")
+        yield f"Text in {cells} of {joined(list(texts), 6)} was taken as missing."
+    if keys := summary["refused_keys"]:
+        yield f"Keys past --max-keys were refused, first {joined(keys)}. Raise it to learn them."
+    if summary["mae"] is not None and not summary["features"]:
+        yield "No column serves as a feature, so the forecast rests on the target alone."

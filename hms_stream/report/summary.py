@@ -1,0 +1,101 @@
+"""A summary as plain text."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from hms_stream.report import notes
+from hms_stream.report.notes import Summary
+from hms_stream.report.text import joined, number, share, shortened
+
+WIDTH = 100
+LABEL_WIDTH = 16
+MOST_MODELS = 20
+MOST_COEFFICIENTS = 60
+
+
+def summary_text(summary: Summary) -> str:
+    models = summary["models"]
+    sections = [list(overview(summary))]
+    if len(models) == 1:
+        sections.append(list(coefficients(models[0])))
+    elif models:
+        sections += [list(model_table(models)), list(changes_by_model(models))]
+    sections.append([line for note in notes.remarks(summary) for line in wrapped("Note: ", note)])
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def overview(summary: Summary) -> Iterator[str]:
+    models = summary["models"]
+    learned = summary["records"] - summary["skipped"]
+
+    def total(field: str) -> str:
+        count = sum(model[field] for model in models)
+        return f"{count:,} ({share(count, learned)})"
+
+    errors = number(summary["mae"]), number(summary["last_value_mae"])
+    error = "{} mean absolute; repeating the last value gives {}".format(*errors)
+    facts = {
+        "Target": [shortened(summary["target"] or "")],
+        "Key": [shortened(summary["key"] or "")],
+        "Model": [notes.model_name(models[0])] if len(models) == 1 else [],
+        "Features": [joined(summary["features"], MOST_COEFFICIENTS) or "none"],
+        "Ignored": notes.ignored_columns(summary),
+        "Records": [f"{summary['records']:,} read, {learned:,} learned"],
+        "Skipped": notes.skipped_records(summary),
+        "Accepted": [total("accepted")],
+        "Outliers": [total("outliers")],
+        "Stuck": [total("stuck")] if any(model["stuck"] for model in models) else [],
+        "Regime changes": [notes.regime_changes(models[0])] if len(models) == 1 else [],
+        "Forecast error": [] if summary["mae"] is None else [error],
+    }
+    for label, lines in facts.items():
+        for place, line in enumerate(lines):
+            yield from wrapped(("" if place else label).ljust(LABEL_WIDTH), line)
+
+
+def coefficients(model: Summary) -> Iterator[str]:
+    terms = [("(intercept)", model["intercept"]), *model["coefficients"].items()]
+    shown = [(shortened(name), number(value)) for name, value in terms[: MOST_COEFFICIENTS + 1]]
+    yield "Coefficients"
+    yield from ("  " + line for line in aligned(shown))
+    if len(terms) > len(shown):
+        yield f"  and {len(terms) - len(shown):,} more, which --json gives"
+
+
+def model_table(models: list[Summary]) -> Iterator[str]:
+    header = ("Model", "Records", "Accepted", "Outliers", "Changes", "Error", "Last value")
+    counts = ("records", "accepted", "outliers", "regime_changes")
+    rows = [
+        (
+            notes.model_name(model),
+            *(f"{model[field]:,}" for field in counts),
+            number(model["mae"]),
+            number(model["last_value_mae"]),
+        )
+        for model in models[:MOST_MODELS]
+    ]
+    yield from aligned([header, *rows])
+    more = f"And {len(models) - len(rows):,} more. " if len(models) > len(rows) else ""
+    yield f"{more}--json gives every model, with its coefficients."
+
+
+def changes_by_model(models: list[Summary]) -> Iterator[str]:
+    changed = [model for model in models if model["regime_changes"]]
+    if changed:
+        yield "Regime changes, by each model's own records"
+    for model in changed[:MOST_MODELS]:
+        yield from wrapped(f"  {notes.model_name(model)}: ", notes.regime_changes(model))
+    if len(changed) > MOST_MODELS:
+        yield f"  and in {len(changed) - MOST_MODELS:,} more models"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    """The first column to the left, the others to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    for name, *cells in rows:
+        yield "  ".join([name.ljust(first), *map(str.rjust, cells, widths)])
+
+
+def wrapped(lead: str, text: str) -> list[str]:
+    indents = {"initial_indent": lead, "subsequent_indent": " " * len(lead)}
+    return textwrap.wrap(text, WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
