@@ -27,6 +27,7 @@ SURVEYED_ROWS = 256
 # Widths of the central 90% that a value may lie outside it: 8.5 deviations, if Gaussian.
 # Not a round number, so that whole-numbered columns never sit on the fence.
 REACH = 2.0943
+REMOTE = 47.3  # widths
 FEW_VALUES = 16  # fewer distinct values than this only ever widen a range
 NEW_RANGE_VALUES = 4  # distinct values outside a range that make it a move, not a fault code
 INCOMPLETE_WEIGHT = 0.25  # a row with a filled-in value is noisier than the rest
@@ -67,6 +68,9 @@ def measure(ordered: np.ndarray, vectors: np.ndarray, distinct: np.ndarray) -> N
         if count == 0:
             continue
         known = vectors[HIGH, j] < HUGE
+        if known and 2 < count < FEW_VALUES and has_remote_end(distinct[:count]):
+            known, low, high = False, -HUGE, HUGE  # a code got in while the column was constant
+            vectors[LOW, j], vectors[HIGH, j] = low, high
         if count > 1:
             trim = 0 if count == 2 or (known and count < FEW_VALUES) else max(1, count // 20)
             first, last = distinct[trim], distinct[count - 1 - trim]
@@ -88,6 +92,12 @@ def measure(ordered: np.ndarray, vectors: np.ndarray, distinct: np.ndarray) -> N
             within += low <= value <= high
         middle = below + (within - 1) // 2
         vectors[CENTRE, j] = (values[middle] + values[below + within // 2]) / 2
+
+
+@helper
+def has_remote_end(distinct: np.ndarray) -> bool:
+    rest = min(distinct[-1] - distinct[1], distinct[-2] - distinct[0])
+    return distinct[-1] - distinct[0] > REMOTE * rest
 
 
 @helper
@@ -140,7 +150,7 @@ def mask_by_target(
     mask(x, vectors, LOW, HIGH, out)
     with_them = abs(y - line_at(x, vectors, PILOT))
     without = abs(y - line_at(out, vectors, PILOT))
-    borne_out = without > max(2 * with_them, far / 2)
+    borne_out = without > max(3 * with_them, far / 2)
     refuted = with_them > max(2 * without, far / 2)
     for j in range(len(x)):
         borne_out &= x[j] != y
@@ -152,10 +162,11 @@ def mask_by_target(
             beyond = value + REACH * (value - vectors[CENTRE, j])
             vectors[TRUSTED_LOW, j] = max(min(vectors[TRUSTED_LOW, j], beyond), -HUGE)
             vectors[TRUSTED_HIGH, j] = min(max(vectors[TRUSTED_HIGH, j], beyond), HUGE)
-        elif refuted and vectors[TRUSTED_LOW, j] <= value < low:
-            vectors[TRUSTED_LOW, j] = low
-        elif refuted and high < value <= vectors[TRUSTED_HIGH, j]:
-            vectors[TRUSTED_HIGH, j] = high
+        elif refuted or abs(value - vectors[CENTRE, j]) > REMOTE * vectors[WIDTH, j]:
+            if vectors[TRUSTED_LOW, j] <= value < low:
+                vectors[TRUSTED_LOW, j] = low
+            if high < value <= vectors[TRUSTED_HIGH, j]:
+                vectors[TRUSTED_HIGH, j] = high
     mask(x, vectors, TRUSTED_LOW, TRUSTED_HIGH, out)
 
 

@@ -70,7 +70,7 @@ class Engine:
         registers.scale = registers.deviation = registers.fade = 1.0
         registers.tau = options.tau or 1.0
         registers.far, registers.quantile = np.inf, quantile(self.surprises, DEFAULT_LEVEL)
-        registers.last_y = np.nan
+        registers.last_y, registers.smallest_step = np.nan, np.inf
         registers.due_records = 1
         registers.due_accepted = registers.due_run = refit.NEVER
         registers.window_limit = self.window_limit
@@ -180,7 +180,7 @@ class Registers:
     """The kernel's registers as attributes that give Python numbers."""
 
     def __init__(self, record: np.ndarray) -> None:
-        raw = memoryview(record.view(np.uint8))
+        raw = record.view(np.uint8).data
         self.__dict__["cells"] = {"i": raw.cast("q"), "f": raw.cast("d")}
 
     def __getattr__(self, name: str) -> Any:

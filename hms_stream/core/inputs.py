@@ -15,7 +15,7 @@ def numbers(name: str, values: ArrayLike) -> np.ndarray:
         if array.dtype.kind in "cUSMm":
             raise TypeError(f"it holds {array.dtype.name}")
         if isinstance(values, np.ma.MaskedArray):
-            array = values.astype(np.float64).filled(np.nan)
+            array = np.where(np.ma.getmask(values), np.nan, array)
         return np.asarray(array, np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise HMSError(f"{name} must be an array of real numbers: {error}") from None

@@ -25,6 +25,7 @@ FLAGS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,  # compiled code allocates nothing, so arrays need no reference counts
 }
+INNER_FLAGS = FLAGS | {"no_cpython_wrapper": True}
 
 
 class SourceCache(FunctionCache):
@@ -63,18 +64,17 @@ def compiled(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """For a function that only compiled code calls."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **FLAGS)(function))
+    return cast(Function, numba.njit(**INNER_FLAGS)(function))
 
 
 def inlined(function: Function) -> Function:
     """For a helper on the path of every record."""
-    dispatcher = numba.njit(no_cpython_wrapper=True, forceinline=True, **FLAGS)(function)
-    return cast(Function, dispatcher)
+    return cast(Function, numba.njit(forceinline=True, **INNER_FLAGS)(function))
 
 
 def entry_point(function: Any, *like: Any) -> Callable[..., Any]:
     """The machine code for arguments like these. It skips the check of their types."""
-    if numba.config.DISABLE_JIT:
+    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT is set
         return function
     return function.compile(tuple(map(numba.typeof, like)))
 

@@ -32,6 +32,7 @@ from hms_stream.core.state import (
     WEIGHT,
     State,
 )
+from hms_stream.core.stuck import is_stuck
 
 
 @compiled
@@ -84,9 +85,7 @@ def advance(
             mask_by_target(raw, y, registers.far, vectors, masked)
         residual = y - line_at(x, vectors, PILOT)
         out[LOSS, i] = loss = huber_loss(residual, registers.tau)
-        stuck = y == registers.last_y and abs(residual) > registers.far
-        registers.repeats = (registers.repeats + stuck) * (y == registers.last_y)
-        registers.last_y = y
+        stuck = is_stuck(registers, y, residual)
         see_target(state, x, y, by_line, by_lags, stuck)
         if stuck:
             registers.stuck += 1

@@ -111,7 +111,8 @@ class HMSOperator:
         if len(row) != engine.width:
             self._set_width(self._rows(row[None]))
         engine.learn_one(row.tolist(), target.item(), weight)
-        return Step(*engine.single.out.ravel().tolist(), *engine.single.flags.ravel().tolist())
+        fields: list[Any] = engine.single.out[:, 0].tolist() + engine.single.flags[:, 0].tolist()
+        return Step(*fields)
 
     def update_many(self, X: ArrayLike, y: ArrayLike, w: ArrayLike | None = None) -> Steps:
         """The same as `update` on each row in turn."""

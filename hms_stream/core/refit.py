@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hms_stream.core import health, regime
-from hms_stream.core.columns import centred, open_columns, survey, to_problem, uncentred
-from hms_stream.core.forecast.lags import refit_lags
+from hms_stream.core.columns import REMOTE, centred, open_columns, survey, to_problem, uncentred
+from hms_stream.core.forecast.lags import forget_steps, refit_lags
 from hms_stream.core.forecast.tracker import track, wake_or_sleep
 from hms_stream.core.forecast.uncertainty import FAR, recalibrate
 from hms_stream.core.huber import (
@@ -57,7 +57,7 @@ def refit(engine: Engine) -> None:
     engine.surprises = recalibrate(registers, rows)
     if engine.options.track:
         if registers.awake:
-            refit_lags(engine.state.lag_model, registers.lags, registers.fresh_records)
+            refit_lags(engine.state.lag_model, registers)
         wake_or_sleep(registers, residuals)
     if not (engine.options.track and registers.piloted):
         vectors[TRACKER] = vectors[ESTIMATE]
@@ -128,11 +128,15 @@ def changed_regime(engine: Engine, rows: np.ndarray) -> bool:
 def roll_pilot(engine: Engine, rows: np.ndarray) -> np.ndarray:
     registers, vectors, options = engine.registers, engine.state.vectors, engine.options
     averages, trackers = engine.averages, engine.trackers
-    before, seen = vectors[CENTRE].copy(), vectors[WIDTH] > 0
+    centres, widths = vectors[CENTRE : WIDTH + 1].copy()
     survey(rows, vectors)
-    shift = (vectors[CENTRE] - before) * seen
+    shift = (vectors[CENTRE] - centres) * (widths > 0)
     averages.recentre(shift)
     trackers.recentre(shift)
+    if (narrowed := (REMOTE * vectors[WIDTH] < widths) & (widths < HUGE)).any():
+        averages.forget(narrowed)
+        trackers.forget(narrowed)
+        forget_steps(engine.state.lag_model, narrowed[1:])
 
     recent = to_problem(rows, vectors)
     fresh = recent[-registers.fresh_records :]
@@ -180,7 +184,7 @@ def ridge(engine: Engine, recent: Problem) -> float:
 
 
 def set_pilot(engine: Engine, recent: Problem, line: np.ndarray, fitted: bool) -> np.ndarray:
-    """Take a line as the pilot, and the scale from all recent records: the accepted understate it."""
+    """Take a line as the pilot, and the scale from all recent records, accepted or not."""
     registers, vectors, options = engine.registers, engine.state.vectors, engine.options
     residuals = recent.residuals(line)
     scale = robust_deviation(residuals)

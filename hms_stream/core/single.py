@@ -16,7 +16,8 @@ class Single:
 
     def __init__(self, state: State) -> None:
         width = state.vectors.shape[1] - 1
-        self._record = record = np.zeros(width + 2)
+        record = np.zeros(width + 2)
+        self._record = record.data
         self._pack = struct.Struct(f"{width + 2}d").pack_into
         self._input = frozen(record[None, :width]), frozen(record[-2:-1]), frozen(record[-1:])
         self.out, self.flags = np.zeros((6, 1)), np.zeros((2, 1), bool)

@@ -53,12 +53,12 @@ def restore(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Engine:
     for name in COUNTERS + REALS:
         setattr(registers, name, meta["registers"][name])
     counts = [getattr(registers, name) for name in COUNTERS if not name.endswith("_key")]
-    depths, sizes = engine.state.jumps.shape
+    kinds, sizes = engine.state.jumps.shape
     if (
         min(counts) < 0
         or derived != (registers.n_sub, registers.track, registers.window_limit)
         or registers.awake > registers.track
-        or registers.jump_depth > depths
+        or registers.jump_kind >= kinds
         or registers.jump_size >= sizes
     ):
         raise ValueError("a counter is out of range")

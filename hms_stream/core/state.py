@@ -7,41 +7,31 @@ import numpy as np
 # Beyond this size a number counts as infinite: its square must not overflow in a refit.
 HUGE = 1e100
 
+# fmt: off
 COUNTERS = (
-    # the stream
-    "records skipped stuck offered accepted outliers refits regime_changes "
+    "records", "skipped", "stuck", "offered", "accepted", "outliers", "refits", "regime_changes",
     # the options, and the keys of the two random sequences
-    "n_sub burn_in track window_limit chain_key sample_key "
+    "n_sub", "burn_in", "track", "window_limit", "chain_key", "sample_key",
     # rows ever put in each store, and in the first two since the last refit
-    "window_count reservoir_count sample_count fresh_records fresh_accepted "
+    "window_count", "reservoir_count", "sample_count", "fresh_records", "fresh_accepted",
     # the schedule: the kernel stops for a refit when one of the last three is reached
-    "piloted spacing due_records due_accepted due_run "
+    "piloted", "spacing", "due_records", "due_accepted", "due_run",
     # the run of large errors, and the run of stuck targets
-    "alarm run repeats "
+    "alarm", "run", "repeats",
     # the forecast layer
-    "challenged awake lags unlabelled jump_depth jump_size "
+    "challenged", "awake", "lags", "unlabelled",
+    "jump_depth", "jump_kind", "jump_size", "jump_taken",
     # the warnings
-    "checked_offered checked_accepted collapsed warned_width"
-).split()
-REALS = [
-    "scale",
-    "run_scale",
-    "tau",
-    "floor",
-    "far",
-    "state_loss",
-    "last_y",
-    "deviation",
-    "quantile",
-    "challenger_scale",
-    "fade",
-    "persistence",
-    "usual_gap",
-    "line_error",
-    "lag_error",
-    "jump_from",
-    "jump_to",
-]
+    "checked_offered", "checked_accepted", "collapsed", "warned_width",
+)
+REALS = (
+    "scale", "run_scale", "tau", "floor", "far", "state_loss",
+    "last_y", "smallest_step", "resolution",
+    # the forecast layer
+    "deviation", "quantile", "challenger_scale", "fade", "persistence", "usual_gap",
+    "lag_scale", "line_error", "lag_error", "jump_from", "jump_to",
+)
+# fmt: on
 REGISTERS = np.dtype([(name, "i8") for name in COUNTERS] + [(name, "f8") for name in REALS])
 
 # Rows of `State.vectors`. Entry 0 is a line's intercept or a record's target; features follow.

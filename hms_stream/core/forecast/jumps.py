@@ -1,7 +1,7 @@
 """Decides whether to follow a jump of the target, by how often jumps like it have lasted.
 
 On a feed with spikes a large jump is a fault; on a meter it is a heater switching on. So each
-size of jump, and each number of records that have confirmed it, keeps its own tally.
+size of jump keeps its own tally, for each way in which the records since have borne it out.
 """
 
 import math
@@ -11,15 +11,16 @@ import numpy as np
 
 from hms_stream.core.jit import helper
 
-SIZES = 12  # each twice the one before
-DEPTHS = 3  # a jump that this many records have confirmed is always followed
+SIZES = 14  # each twice the one before
+FRESH, ROUGHLY_ONCE, ROUGHLY_MORE, CLOSELY = KINDS = range(4)
+LONGEST_DOUBT = 6  # records
 MEMORY = 0.98
 
 
 def empty_jumps() -> np.ndarray:
-    """Lasted minus did not last. With no experience, a jump needs one confirmation."""
-    tally = np.full((DEPTHS, SIZES), 0.5)
-    tally[0] = -0.5
+    """Lasted minus did not last. With no experience, a jump needs a close confirmation."""
+    tally = np.full((len(KINDS), SIZES), -0.5)
+    tally[CLOSELY] = 0.5
     return tally
 
 
@@ -28,22 +29,24 @@ def follows(
     registers: Any, tally: np.ndarray, y: float, expected: float, far: float, stuck: bool
 ) -> bool:
     """Whether `y` should be taken as the signal's new value."""
-    depth, returned = 0, False
+    depth, kind, returned = 0, FRESH, False
     if registers.jump_depth:
-        size = abs(registers.jump_to - registers.jump_from)
-        returned = abs(y - registers.jump_from) < abs(y - registers.jump_to)
-        lasted = not (returned or stuck)
-        cell = registers.jump_depth - 1, registers.jump_size
+        back, on = abs(y - registers.jump_from), abs(y - registers.jump_to)
+        lasted = on < 1.01 * back and not stuck
+        cell = registers.jump_kind, registers.jump_size
         tally[cell] = MEMORY * tally[cell] + (1.0 if lasted else -1.0)
         if lasted:
             depth = registers.jump_depth
-        returned &= abs(y - registers.jump_from) < size / 4
+            kind = CLOSELY if on <= 2 * far else min(depth, ROUGHLY_MORE)
+        returned = 3.01 * back < on
     registers.jump_depth = 0
-    if abs(y - expected) <= far or returned or depth == DEPTHS:
+    if abs(y - expected) <= far or (returned and registers.jump_taken) or depth == LONGEST_DOUBT:
         return True
     if stuck:
         return False
-    octave = math.log2(abs(y - expected) / registers.scale) + 3
-    registers.jump_depth, registers.jump_size = depth + 1, int(min(max(octave, 0), SIZES - 1))
+    octave = math.log2(abs(y - expected) / max(registers.scale, registers.resolution)) + 3.1
+    registers.jump_depth, registers.jump_kind = depth + 1, kind
+    registers.jump_size = int(min(max(octave, 0), SIZES - 1))
     registers.jump_from, registers.jump_to = expected, y
-    return tally[depth, registers.jump_size] > 0
+    registers.jump_taken = tally[kind, registers.jump_size] > 0
+    return registers.jump_taken > 0

@@ -7,17 +7,18 @@ them. Rows are weighed by their error, which makes it a least-absolute-deviation
 `State.lag_model` holds the coefficients, the right-hand side, and then the Gram matrix.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hms_stream.core.jit import helper
 from hms_stream.core.linalg import solve
 from hms_stream.core.state import BEFORE, CENTRE, FAST, LAST, SLOW
 
-TERMS = 12  # before the features' own steps
+TERMS = 11  # in the target's units; the features' own steps follow
 COEFFICIENTS, MOMENTS, GRAM = 0, 1, 2
 FAST_GAIN, SLOW_GAIN = 0.3, 0.05
 MEMORY = 3000  # records
-RIDGE = 1.0  # rows
 
 
 def empty_lag_model(width: int) -> np.ndarray:
@@ -26,9 +27,12 @@ def empty_lag_model(width: int) -> np.ndarray:
 
 @helper
 def forecast_step(
-    x: np.ndarray, vectors: np.ndarray, line: int, model: np.ndarray, terms: np.ndarray
+    x: np.ndarray, vectors: np.ndarray, line: int, model: np.ndarray, terms: np.ndarray, room: float
 ) -> float:
-    """Fill `terms` for a record, and give the forecast. A missing feature has not moved."""
+    """Fill `terms` for a record, and give the forecast. A missing feature has not moved.
+
+    The forecast stays within `room` of the last value, the line, or the line's step from there.
+    """
     level = vectors[line, 0]
     now = before = fast = slow = own_before = own_fast = own_slow = 0.0
     for j in range(1, len(x) + 1):
@@ -48,16 +52,16 @@ def forecast_step(
         own_fast += own * (vectors[FAST, j] - last)
         own_slow += own * (vectors[SLOW, j] - last)
     last = vectors[LAST, 0]
-    terms[0] = 0.0
-    terms[1], terms[2], terms[3], terms[4], terms[5] = level - last, now, before, fast, slow
-    terms[6], terms[7], terms[8] = own_before, own_fast, own_slow
-    terms[9] = vectors[BEFORE, 0] - last
-    terms[10] = vectors[FAST, 0] - last
-    terms[11] = vectors[SLOW, 0] - last
+    terms[0] = vectors[BEFORE, 0] - last
+    terms[1] = vectors[FAST, 0] - last
+    terms[2] = vectors[SLOW, 0] - last
+    terms[3], terms[4], terms[5], terms[6], terms[7] = level - last, now, before, fast, slow
+    terms[8], terms[9], terms[10] = own_before, own_fast, own_slow
     step = 0.0
     for k in range(model.shape[1]):
         step += model[COEFFICIENTS, k] * terms[k]
-    return last + step
+    to_line = level - last + now
+    return last + min(max(step, min(0.0, now, to_line) - room), max(0.0, now, to_line) + room)
 
 
 @helper
@@ -83,9 +87,19 @@ def remember(x: np.ndarray, y: float, vectors: np.ndarray, afresh: bool) -> None
         vectors[SLOW, j] += SLOW_GAIN * (value - vectors[SLOW, j])
 
 
-def refit_lags(model: np.ndarray, rows: int, fresh: int) -> None:
+def refit_lags(model: np.ndarray, registers: Any) -> None:
     """Solve for the coefficients. The ridge pulls them towards repeating the last value."""
-    rows = max(min(rows, MEMORY), 1)
-    ridge = RIDGE / rows * (1 + len(model) / rows * 10)
-    model[COEFFICIENTS] = solve(model[GRAM:], model[MOMENTS], ridge)
-    model[MOMENTS:] *= np.exp(-fresh / max(MEMORY, 30 * len(model)))
+    rows = max(min(registers.lags, MEMORY), 1)
+    ridge = (1 + 10 * len(model) / rows) / rows
+    gram = model[GRAM:].copy()
+    gram.reshape(-1)[: TERMS * len(gram) + TERMS : len(gram) + 1] += ridge * gram[0, 0]
+    model[COEFFICIENTS] = solve(gram, model[MOMENTS], ridge)
+    # Rows from a far quieter time have weights that would outvote all to come.
+    quieter = min(10 * registers.lag_scale / registers.scale, 1.0)
+    model[MOMENTS:] *= quieter * np.exp(-registers.fresh_records / max(MEMORY, 30 * len(model)))
+    registers.lag_scale = registers.scale
+
+
+def forget_steps(model: np.ndarray, features: np.ndarray) -> None:
+    terms = TERMS + np.flatnonzero(features[: model.shape[1] - TERMS])
+    model[:, terms] = model[GRAM + terms] = 0.0

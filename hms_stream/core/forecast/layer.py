@@ -1,5 +1,7 @@
 """The forecast of each record: a line, the lag model where that does better, or a held value."""
 
+from typing import Any
+
 import numpy as np
 
 from hms_stream.core.columns import line_at
@@ -12,6 +14,7 @@ from hms_stream.core.state import CHALLENGER, ESTIMATE, LAST, TRACKER, State
 SWITCHED_OFF = 200  # repeats after which a stuck target is taken at its word
 ERROR_MEMORY = 0.998
 LAGS_MUST_SAVE = 0.99  # of the line's error
+LEAP = 10.5  # no limit here is a round number, on which whole-numbered targets would sit
 TERMS_ROW = 1  # of the scratch
 
 
@@ -22,7 +25,8 @@ def forecast(state: State, x: np.ndarray) -> tuple[float, float, float]:
     line = CHALLENGER if registers.challenged else TRACKER
     best = by_line = by_lags = line_at(x, vectors, line)
     if registers.awake and registers.lags:
-        by_lags = forecast_step(x, vectors, line, state.lag_model, state.scratch[TERMS_ROW])
+        terms, room = state.scratch[TERMS_ROW], FAR * largest_unit(registers)
+        by_lags = forecast_step(x, vectors, line, state.lag_model, terms, room)
         if registers.lag_error < LAGS_MUST_SAVE * registers.line_error:
             best = by_lags
     if registers.repeats >= SWITCHED_OFF and registers.track:
@@ -31,6 +35,11 @@ def forecast(state: State, x: np.ndarray) -> tuple[float, float, float]:
         plain = line_at(x, vectors, ESTIMATE)
         best = plain + registers.fade * (best - plain)
     return best, by_line, by_lags
+
+
+@inlined
+def largest_unit(registers: Any) -> float:
+    return max(registers.scale, registers.deviation, registers.resolution)
 
 
 @inlined
@@ -54,22 +63,26 @@ def follow_target(
             remember(x, y, vectors, True)
             registers.lags = 1
         return not stuck
-    usual = registers.deviation
+    last, usual = vectors[LAST, 0], max(registers.deviation, 0.6 * registers.resolution)
     expected = by_line + registers.fade * (by_lags - by_line)
-    taken = follows(registers, state.jumps, y, expected, FAR * usual, stuck)
+    # A miss of the forecast's own making is no jump of the target.
+    origin = expected if abs(y - expected) < abs(y - last) else last
+    taken = follows(registers, state.jumps, y, origin, FAR * usual, stuck)
     if stuck and not taken:
         return False
+    cap = LEAP * largest_unit(registers)
     if registers.fade > 0.5:
         line_error, lag_error = abs(y - by_line), abs(y - by_lags)
-        cap = 10 * max(usual, registers.scale)
         registers.line_error = ERROR_MEMORY * registers.line_error + min(line_error, cap)
         registers.lag_error = ERROR_MEMORY * registers.lag_error + min(lag_error, cap)
-        weight = 1 / max(lag_error, 0.3 * usual, 0.01 * registers.scale)
         if lag_error < cap:
-            learn_step(state.lag_model, state.scratch[TERMS_ROW], y - vectors[LAST, 0], weight)
+            weight = 1 / max(lag_error, 0.3 * registers.deviation, cap / 1000)
+            learn_step(state.lag_model, state.scratch[TERMS_ROW], y - last, weight)
             registers.lags += 1
     if taken:
-        remember(x, y, vectors, registers.fade < 0.01)
+        remember(x, y, vectors, registers.fade < 0.01 or abs(y - origin) > cap)
+    elif abs(expected - last) < cap:
+        remember(x, expected, vectors, False)
     return True
 
 
