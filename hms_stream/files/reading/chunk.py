@@ -1,18 +1,46 @@
 """What the reader yields."""
 
-from collections.abc import Sequence
+import math
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pyarrow as pa
 
+from hms_stream.runner.objects import key_text
 from hms_stream.runner.records import Records
+
+if TYPE_CHECKING:
+    from hms_stream.files.reading.bookmark import Bookmark
+
+LONG_INTEGER = re.compile(r"-?\d{1,19}")  # such as a time in nanoseconds, which a float rounds
 
 
 @dataclass(frozen=True, kw_only=True)
 class Chunk:
+    """Consecutive rows of one file."""
+
     records: Records
-    cells: pa.Table
+    # Most replays never ask for `cells`. This makes them, and keeps them for the chunk's slices.
+    make_cells: Callable[[], pa.Table]
+    first_cell: int = 0
+    # The column that the keys come from.
+    key: str | None = None
+    # False where each record names its own fields, so that later chunks may bring more.
+    fixed_columns: bool = True
+    # The share of the file that has been read, if its size is known.
     progress: float | None = None
+    # The file stops in the last of these rows, without a line end.
+    unended: bool = False
+    # In the first chunk of a file that is resumed: the bookmark of the rows before it.
+    follows: "Bookmark | None" = None
+
+    @property
+    def cells(self) -> pa.Table:
+        """Every column as text, as the file has it."""
+        return self.make_cells().slice(self.first_cell, len(self))
 
     def __len__(self) -> int:
         return len(self.records)
@@ -28,15 +56,35 @@ class Chunk:
             keys=None if old.keys is None else old.keys[rows],
             faults={row - start: why for row, why in old.faults.items() if start <= row < stop},
         )
-        return replace(self, records=records, cells=self.cells.slice(start, stop - start))
+        return replace(
+            self,
+            records=records,
+            first_cell=self.first_cell + start,
+            unended=self.unended and start < stop == len(self),
+            follows=None if start else self.follows,
+        )
 
     def rows(self, which: Sequence[int] | None = None) -> list[dict[str, object]]:
-        def value(name: str, row: int) -> object:
-            number = float(self.records.numbers[name][row])
-            if number == number:
-                return int(number) if number.is_integer() else number
-            is_text = self.records.is_text.get(name)
-            return self.cells[name][row].as_py() if is_text is not None and is_text[row] else None
-
+        """Rows as JSON would hold them: numbers, text, and None for what is missing."""
         rows = range(len(self)) if which is None else which
-        return [{name: value(name, row) for name in self.records.numbers} for row in rows]
+        columns = {name: self._values(name) for name in self.records.numbers}
+        if self.fixed_columns:
+            return [{name: column[row] for name, column in columns.items()} for row in rows]
+        return [{n: c[row] for n, c in columns.items() if c[row] is not None} for row in rows]
+
+    def _values(self, name: str) -> list[object]:
+        is_text = self.records.is_text.get(name, np.zeros(len(self), bool)).tolist()
+        cells = zip(self.records.numbers[name].tolist(), self.cells[name].to_pylist(), strict=True)
+        values = [c if text else _value(n, c) for (n, c), text in zip(cells, is_text, strict=True)]
+        if name == self.key and self.records.keys is not None:  # 007 and NA are keys like any other
+            pairs = zip(values, self.records.keys, strict=True)
+            return [value if key_text(value) == key else key for value, key in pairs]
+        return values
+
+
+def _value(number: float, cell: str) -> object:
+    if not number.is_integer():
+        return number if math.isfinite(number) else None
+    if abs(number) < 2**53:
+        return int(number)
+    return int(cell) if LONG_INTEGER.fullmatch(cell) else number

@@ -1,18 +1,26 @@
 """From a path to chunks of records."""
 
 import os
-import sys
 from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
 
-import numpy as np
-import pyarrow as pa
-from pyarrow import csv
-
-from hms_stream.files.reading.bookmark import Bookmark
+from hms_stream.errors import HMSError
+from hms_stream.files.reading.bookmark import Bookmark, resumed
 from hms_stream.files.reading.chunk import Chunk
-from hms_stream.files.reading.names import ColumnNames, find_column
+from hms_stream.files.reading.delimited import find_form, read_delimited
+from hms_stream.files.reading.jsonl import looks_like_json, read_jsonl, refuse_indented
+from hms_stream.files.reading.lines import Lines, Text, refuse_json_array
+from hms_stream.files.reading.names import ColumnNames
+from hms_stream.files.reading.opening import GLIMPSE, Input, open_input
 from hms_stream.files.reading.options import ReadOptions
-from hms_stream.runner.records import Records
+from hms_stream.files.reading.request import Request
+
+FORMAT_BY_START = {b"PAR1": "parquet", b"PK\x03\x04": "xlsx"}
+NOT_READ = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as plain xlsx or CSV",
+    b"\xfd7zX": "compressed with xz. Pipe it in: xz -dc FILE | hms-stream replay - ...",
+}
 
 
 def read(
@@ -23,20 +31,53 @@ def read(
     names: ColumnNames | None = None,
     resume: Bookmark | None = None,
 ) -> Iterator[Chunk]:
-    table = csv.read_csv(sys.stdin.buffer if path == "-" else os.fspath(path))
-    table = table.rename_columns((names or ColumnNames()).spell(table.column_names))
-    cells = table.cast(pa.schema([(name, pa.string()) for name in table.column_names]))
-    numbers, is_text = {}, {}
-    for name, column in zip(table.column_names, table.columns, strict=True):
-        if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
-            numbers[name] = column.cast(pa.float64()).to_numpy()
-        else:
-            numbers[name], is_text[name] = np.full(len(table), np.nan), column.is_valid().to_numpy()
-    keys = cells[find_column(key, numbers, "--key", str(path))].to_pylist() if key else None
-    lines = np.arange(len(table)) + 2
-    records = Records(
-        source=str(path), positions=lines, numbers=numbers, is_text=is_text, keys=keys
-    )
-    chunk = Chunk(records=records, cells=cells)
-    for start in range(resume.rows if resume else 0, len(chunk), 10_000):
-        yield chunk[start : start + 10_000]
+    """The rows of a file, or of standard input for "-", in chunks that are never empty.
+
+    `key` is the column that gives each record's key. Files that share `names` form one stream.
+    With `resume`, the rows up to that bookmark are checked and passed over, and a last line that
+    is cut short is left for a later call.
+    """
+    with open_input(os.fspath(path)) as input:
+        request = Request(
+            source=input.source,
+            options=options or ReadOptions(),
+            key=key,
+            names=names or ColumnNames(),
+            growing=resume is not None,
+        )
+        chunks = filter(len, _read_any(request, input))
+        yield from chunks if resume is None else resumed(chunks, resume, input.source)
+
+
+def _read_any(request: Request, input: Input) -> Iterator[Chunk]:
+    if not (start := input.start(GLIMPSE)[:GLIMPSE]):
+        return
+    if start in NOT_READ:
+        raise HMSError(f"{input.source} is {NOT_READ[start]}.")
+    kind = request.options.kind or FORMAT_BY_START.get(start)
+    # Imported only when needed, to keep start-up quick.
+    if kind == "parquet":
+        from hms_stream.files.reading.parquet import read_parquet
+
+        with input.whole() as file:
+            yield from read_parquet(request, file)
+    elif kind == "xlsx":
+        from hms_stream.files.reading.workbook import read_workbook
+
+        with input.whole() as file:
+            yield from read_workbook(request, file)
+    else:
+        text = Text(input, request.options.encoding)
+        yield from text.study(partial(_read_text, request, text))
+
+
+def _read_text(request: Request, text: Text, head: Lines, is_final: bool) -> Iterator[Chunk]:
+    kind = request.options.kind
+    if kind != "csv":
+        refuse_json_array(head.data, request.source)
+        refuse_indented(head, request.source)
+    named_so = {".jsonl", ".ndjson"} & set(Path(request.source.lower()).suffixes[-2:])
+    if kind == "jsonl" or (kind is None and (named_so or looks_like_json(head))):
+        return read_jsonl(request, text)
+    form = find_form(request, head, is_final)
+    return iter(()) if form is None else read_delimited(request, text, form)

@@ -1,0 +1,155 @@
+"""Lines as fields. Arrow splits the regular lines, and Python the few others.
+
+A record is one line. It runs on only if a quoted field does, and closes soon, and the result has
+the table's width. So a stray quote spoils one row, not the rest of the file.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from hms_stream.files.reading import arrow
+from hms_stream.files.reading.layout import Row
+from hms_stream.files.reading.lines import Lines
+from hms_stream.files.reading.table import Grid
+
+MOST_LINES_IN_A_RECORD = 100
+QUOTED = r'"[^"]*(?:""[^"]*)*'
+# The gaps of aligned text: any, any but that between a date and its time, or only wide ones.
+GAPS = (
+    r"[ \t]+",
+    r"(?!(?<=\d\d[-/.]\d\d) \d\d:\d\d)(?!(?<=[-/.]\d{4}) \d\d:\d\d)[ \t]+",
+    r"[ \t]{2,}|\t",
+)
+
+
+class Splitter:
+    """With `gap`, the text is aligned by spaces, and `with_delimiters` puts tabs in their place."""
+
+    def __init__(self, delimiter: str, gap: str | None = None) -> None:
+        self.delimiter, self.gap = delimiter, gap
+        end = rf"\x{ord(delimiter):02x}"
+        self._field = re.compile(rf' *({QUOTED})" *({end}|\Z)|( *{QUOTED}\Z)|([^{end}]*)({end}|\Z)')
+        field = rf'("([^"\n]|"")*"| *([^" \n{end}][^\n{end}]*)?)'
+        self._regular = rf"^{field}({end}{field})*\n$"
+
+    def with_delimiters(self, lines: Lines) -> Lines:
+        if self.gap is None:
+            return lines
+        texts = [line.strip() for line in lines.data.split(b"\n")]
+        if self.gap == GAPS[0] and b'"' not in lines.data:
+            return replace(lines, data=b"\n".join([b"\t".join(text.split()) for text in texts]))
+        gap = re.compile(rf'((?<!\S)"[^"\n]*")|{self.gap}'.encode())
+        return replace(lines, data=gap.sub(lambda found: found[1] or b"\t", b"\n".join(texts)))
+
+    def split(self, text: str) -> list[str] | None:
+        """None if a quote is left open."""
+        if '"' not in text:
+            return text.split(self.delimiter)
+        cells = []
+        for found in self._field.finditer(text):
+            quoted, after_quoted, left_open, bare, after_bare = found.groups()
+            if left_open:
+                return None
+            if quoted is None and "\n" in bare:
+                return []
+            cells.append(bare if quoted is None else quoted[1:].replace('""', '"'))
+            if not (after_quoted or after_bare):
+                break
+        return cells
+
+    def record(self, lines: Lines, row: int) -> tuple[list[str] | None, int]:
+        """The cells of the record that starts in this row, and the lines that it takes.
+
+        None for an open quote, with 0 lines if later ones may yet close it.
+        """
+        text = lines.text(row)
+        if (cells := self.split(text)) is not None:
+            return cells, 1
+        for count in range(2, MOST_LINES_IN_A_RECORD + 1):
+            if row + count > len(lines):
+                return None, 0
+            text += "\n" + (more := lines.text(row + count - 1))
+            if '"' in more and (cells := self.split(text)) is not None:
+                return (cells, count) if cells else (None, 1)
+        return None, 1
+
+    def rows(self, lines: Lines) -> Iterator[Row]:
+        lines, row = self.with_delimiters(lines), 0
+        while row < len(lines):
+            cells, count = self.record(lines, row)
+            yield Row(lines.first + row, cells or [lines.text(row)])
+            row += count or 1
+
+    def grid(self, lines: Lines, widths: range, is_last: bool) -> tuple[Grid, int]:
+        """The records in these lines, and the number of lines that they use up.
+
+        Rows are padded or trimmed to the last of `widths` if that loses nothing.
+        """
+        width = widths[-1]
+        regular = np.ones(len(lines), bool)
+        if b'"' in lines.data:
+            regular = arrow.matches(arrow.strings_at(lines.data, lines.offsets), self._regular)
+        regular &= np.diff(lines.offsets) > 1
+        columns = self._split_regular(lines, regular, width)
+        numbers = np.arange(lines.first, lines.first + len(lines))
+        if regular.all():
+            return Grid(lines=numbers, columns=columns), len(lines)
+
+        place = np.cumsum(regular) - 1  # in `columns`, where the other records will go last
+        others: list[list[str]] = []
+        starts, misfits, faults = np.ones(len(lines), bool), {}, {}
+        for row in np.flatnonzero(~regular).tolist():
+            if not starts[row]:
+                continue
+            cells, count = self.record(lines, row)
+            if count == 0 and not is_last:
+                starts[row:], lines = False, lines[:row]
+                break
+            fits = cells is not None and len(cells) >= widths[0] and Row(0, cells).filled <= width
+            if cells is None or (count > 1 and not fits):
+                faults[row], count = "broken quotes: one is opened and not closed", 1
+            elif not fits:
+                misfits[row] = cells
+            starts[row + 1 : row + count] = False
+            place[row] = len(columns[0]) + len(others)
+            others.append(((cells or []) * fits + [""] * width)[:width])
+        if others:
+            added = map(arrow.strings, zip(*others, strict=True))
+            columns = [pa.concat_arrays(pair) for pair in zip(columns, added, strict=True)]
+        moved = (np.cumsum(starts) - 1).tolist()
+        grid = Grid(
+            lines=numbers[starts],
+            columns=[arrow.take(column, place[starts]) for column in columns],
+            misfits={moved[row]: cells for row, cells in misfits.items()},
+            faults={moved[row]: why for row, why in faults.items()},
+        )
+        return grid, len(lines)
+
+    def _split_regular(self, lines: Lines, regular: np.ndarray, width: int) -> list[pa.Array]:
+        """Lines that turn out to have another width are struck from `regular`."""
+        if not regular.any():
+            return [arrow.strings([])] * width
+        data, struck = lines.data, []
+        if not regular.all():
+            data = np.frombuffer(data, np.uint8)[np.repeat(regular, np.diff(lines.offsets))].data
+
+        def strike(row: csv.InvalidRow) -> str:
+            struck.append(row.number - 1)
+            return "skip"
+
+        names = list(map(str, range(width)))
+        table = csv.read_csv(
+            pa.BufferReader(data),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+            csv.ParseOptions(delimiter=self.delimiter, invalid_row_handler=strike),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+        regular[np.flatnonzero(regular)[struck]] = False
+        return [
+            c.chunk(0) if c.num_chunks == 1 else arrow.strings(c.to_pylist()) for c in table.columns
+        ]

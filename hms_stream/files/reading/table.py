@@ -1,0 +1,179 @@
+"""From the cells of a text file or sheet to chunks, leaving out the rows that are not records."""
+
+import logging
+import re
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from hms_stream.errors import HMSError, HMSWarning
+from hms_stream.files.reading import arrow
+from hms_stream.files.reading.chunk import Chunk
+from hms_stream.files.reading.layout import COMMENT, DATE, Layout, Row
+from hms_stream.files.reading.marks import Marks
+from hms_stream.files.reading.names import fold, tidy
+from hms_stream.files.reading.notation import PADDING, is_number
+from hms_stream.files.reading.numbers import Columns, NumberReader
+from hms_stream.files.reading.options import Undecided
+from hms_stream.files.reading.request import Request
+from hms_stream.runner.names import quoted
+
+TOTAL = r"^\s*(?i:(grand |sub)?totals?|summe|gesamt)\s*:?\s*$"
+STATISTIC = r"^\s*(?i:sum|mean|average|avg|median|min(imum)?|max(imum)?|count)\s*:?\s*$"
+NOTHING = r"[^\s\S]"
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grid:
+    """Consecutive rows, with a cell for each of the table's columns."""
+
+    lines: np.ndarray
+    columns: list[pa.Array]
+    # Rows of another width, whose cells in `columns` are empty.
+    misfits: dict[int, list[str]] = field(default_factory=dict)
+    # Rows whose fault is known already.
+    faults: dict[int, str] = field(default_factory=dict)
+    # A sheet's numbers, which need no reading; NaN in other cells.
+    numbers: np.ndarray | None = None
+
+
+class Table:
+    def __init__(self, request: Request, layout: Layout, delimiter: str | None = None) -> None:
+        self._request, self._layout = request, layout
+        request.check_width(layout.width)
+        _check_header(request, layout)
+        header = layout.header.cells if layout.header else map(str, range(1, layout.width + 1))
+        header = [tidy(name) for name in header]
+        self._names = request.spell([name or f"unnamed {n}" for n, name in enumerate(header, 1)])
+        self._unnamed = {self._names[index] for index, name in enumerate(header) if not name}
+        self._header = _signature(header) if layout.header else ()
+        self._above = {_signature(row.cells) for row in layout.above} | {self._header, ()}
+        self._first_name = header[0] if layout.header and header and is_number(header[0]) else None
+        self._totals = _totals_pattern(layout)
+        self._marks = Marks(request.source, request.options.mark, delimiter)
+        self._reader = NumberReader(self._marks, request.codes)
+
+    @property
+    def needed(self) -> int:
+        """The fewest fields that a row may have: it can leave off columns that have no name."""
+        header = self._layout.header
+        return max(header.filled, 1) if header else self._layout.width
+
+    def survey(self, rows: list[Row]) -> None:
+        self._marks.survey(self._names, rows)
+
+    def explain(self) -> None:
+        """Say what was taken for granted."""
+        source, layout = self._request.source, self._layout
+        if self._request.options.header is not None or not layout.body:
+            return
+        if layout.header is None:
+            log.info(
+                f"{source} has no header, so its columns are named 1 to {layout.width}. "
+                f"If line {layout.body[0].line} holds the names, give --header with its number."
+            )
+        elif len(layout.above) > 1:
+            log.info(
+                f"{source}: the names are taken from line {layout.header.line}, and the rows start "
+                f"at line {layout.body[0].line}. For other names, give --header with their line."
+            )
+        if layout.has_row_names:
+            log.info(f"{source}: the header is one short, so the first field is the row's name.")
+
+    def chunk(self, grid: Grid) -> Chunk:
+        columns = dict(zip(self._names, grid.columns, strict=True))
+        numbers, is_text = self._read(columns, grid)
+        kept, faults = np.ones(len(grid.lines), bool), dict(grid.faults)
+        for row, cells in self._suspects(grid, numbers, is_text).items():
+            if row not in faults and self._is_filler(cells, grid.lines[row], row in grid.misfits):
+                kept[row] = False
+            elif row in grid.misfits:
+                width = self.needed if len(cells) < self.needed else len(columns)
+                many = "few" if len(cells) < width else "many"
+                faults.setdefault(row, f"too {many} fields: {len(cells):,} instead of {width:,}")
+        if not kept.all():
+            rows, moved = np.flatnonzero(kept), np.cumsum(kept) - 1
+            columns = {name: arrow.take(cells, rows) for name, cells in columns.items()}
+            numbers = {name: values[kept] for name, values in numbers.items()}
+            is_text = {name: text[kept] for name, text in is_text.items() if text[kept].any()}
+            faults = {int(moved[row]): why for row, why in faults.items()}
+        for name in self._unnamed - is_text.keys():
+            if np.isnan(numbers[name]).all():
+                del numbers[name]
+        return self._request.chunk(grid.lines[kept], numbers, is_text, columns.__getitem__, faults)
+
+    def _read(self, columns: dict[str, pa.Array], grid: Grid) -> tuple[Columns, Columns]:
+        if grid.numbers is None:
+            return self._reader.read(columns, grid.lines)
+        given = dict(zip(columns, grid.numbers.T, strict=True))
+        texts = {name: arrow.emptied(columns[name], ~np.isnan(given[name])) for name in columns}
+        numbers, is_text = self._reader.read(texts, grid.lines)
+        return {name: np.fmax(given[name], numbers[name]) for name in columns}, is_text
+
+    def _suspects(self, grid: Grid, numbers: Columns, is_text: Columns) -> dict[int, list[str]]:
+        """The cells of the few rows that may not be records."""
+        suspect = np.ones(len(grid.lines), bool)
+        for values in numbers.values():
+            suspect &= np.isnan(values)
+            if not suspect.any():
+                break
+        first = grid.columns[0]
+        if self._names[0] in is_text:
+            suspect |= arrow.matches(first, f"^{COMMENT.pattern}|{self._totals}")
+        if self._first_name:
+            suspect |= arrow.matches(first, f"^{re.escape(self._first_name)}$")
+        if not len(rows := np.flatnonzero(suspect)):
+            return {}
+        cells = zip(*(arrow.take(column, rows).to_pylist() for column in grid.columns), strict=True)
+        return dict(zip(rows.tolist(), map(list, cells), strict=True)) | grid.misfits
+
+    def _is_filler(self, cells: list[str], line: int, is_misfit: bool) -> bool:
+        """An empty row, a comment, a row of totals, or the header over again."""
+        signature, place = _signature(cells), f"{self._request.source}, line {line}"
+        if signature in self._above or COMMENT.match(cells[0]):
+            return True
+        if len(names := set(self._header) & set(signature) - {""}) > 1:
+            if _signature(Row(line, cells).as_header().cells) == self._header:
+                return True
+            if 2 * len(names) > len(self._header) and not any(map(is_number, names)):
+                raise HMSError(
+                    f"{place} is a new header with other columns, or in another order. Split the "
+                    "file there and give both parts: files are matched by column name."
+                )
+        if re.match(self._totals, cells[0]):
+            message = f"{place} is left out: {quoted(cells[0].strip())} marks a row of totals."
+            warnings.warn(message, HMSWarning, stacklevel=2)
+            return True
+        return is_misfit and cells[0].startswith("#") and not cells[0][1:2].isupper()
+
+
+def _signature(cells: list[str]) -> tuple[str, ...]:
+    """The same for rows that differ only in case, padding, and empty cells at their ends."""
+    joined = "\x1f".join(fold(cell.strip(PADDING)) for cell in cells).strip("\x1f")
+    return tuple(joined.split("\x1f")) if joined else ()
+
+
+def _totals_pattern(layout: Layout) -> str:
+    """A first column of labels may well hold "average", and some hold "total" among the rest."""
+    firsts = [row.cells[0] for row in layout.sound[:-1]]
+    if 2 * sum(is_number(cell) or bool(DATE.match(cell)) for cell in firsts) >= len(firsts):
+        return f"{TOTAL}|{STATISTIC}"
+    return NOTHING if any(re.match(TOTAL, cell) for cell in firsts) else TOTAL
+
+
+def _check_header(request: Request, layout: Layout) -> None:
+    if layout.misfit is not None:
+        raise Undecided(
+            f"{request.source}: line {layout.misfit.line} has {layout.misfit.filled:,} names, but "
+            f"the rows have {layout.width:,} fields. Check --delimiter, and that numbers with a "
+            "comma are in quotes. If that line is no header, give --header with the right one, "
+            "or --header none."
+        )
+    if request.options.header_line and layout.header is None:
+        raise Undecided(
+            f"--header: line {request.options.header_line} of {request.source} holds no names."
+        )
