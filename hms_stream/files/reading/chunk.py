@@ -75,7 +75,10 @@ class Chunk:
     def _values(self, name: str) -> list[object]:
         is_text = self.records.is_text.get(name, np.zeros(len(self), bool)).tolist()
         cells = zip(self.records.numbers[name].tolist(), self.cells[name].to_pylist(), strict=True)
-        values = [c if text else _value(n, c) for (n, c), text in zip(cells, is_text, strict=True)]
+        values = [
+            cell.strip() if text else _value(number, cell)
+            for (number, cell), text in zip(cells, is_text, strict=True)
+        ]
         if name == self.key and self.records.keys is not None:  # 007 and NA are keys like any other
             pairs = zip(values, self.records.keys, strict=True)
             return [value if key_text(value) == key else key for value, key in pairs]

@@ -3,14 +3,16 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from statistics import median_high
+from typing import NamedTuple
 
 from hms_stream.files.reading import arrow
 from hms_stream.files.reading.chunk import Chunk
 from hms_stream.files.reading.fields import GAPS, Splitter
-from hms_stream.files.reading.layout import DATE, Layout, find_layout
+from hms_stream.files.reading.layout import Layout, find_layout
 from hms_stream.files.reading.lines import Lines, Text
 from hms_stream.files.reading.options import Undecided
-from hms_stream.files.reading.request import Request
+from hms_stream.files.reading.request import CUT, Request
 from hms_stream.files.reading.table import Grid, Table
 from hms_stream.runner.objects import MAX_CELLS, MAX_FIELDS
 
@@ -18,7 +20,7 @@ DELIMITERS = "\t;,|"
 EXCEL_HINT = re.compile(rb'"?sep=([!#-~\t])"?[,;\t]*\n', re.I)
 DECIMALS = re.compile(r"-?\d+[.,]?(\d*)")
 FEWEST_ALIKE = 50  # rows that must end in equally many decimals before fewer count as a cut
-CUT = "cut short: the file ends in the middle of this row"
+UNFINISHED = re.compile(r"[-+]?([\d.,]+([.,]|[eE][-+]?))?")
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,16 @@ class Form:
     layout: Layout
     table: Table
     first_line: int
+
+
+class _Merit(NamedTuple):
+    """Of one way to split the lines. Earlier fields count first."""
+
+    explains_most_lines: bool
+    is_too_wide: bool  # then that is the thing to say, if nothing else explains the lines
+    header_fit: int
+    has_columns: bool
+    share_of_numbers: float
 
 
 def find_form(request: Request, head: Lines, is_final: bool) -> Form | None:
@@ -52,32 +64,37 @@ def _is_settled(layout: Layout) -> bool:
     if layout.header or len(layout.sound) != 1:
         return bool(layout.sound)
     (row,) = layout.sound  # a lone row of words and a few numbers may be a logger's title
-    values = sum(row.is_number) + sum(bool(DATE.match(cell)) for cell in row.cells)
-    return 2 * values >= len(row)
+    return 2 * sum(row.is_value) >= len(row)
 
 
 def _best_split(request: Request, head: Lines, given: str | None) -> tuple[Splitter, Layout]:
+    below_first = head.data.partition(b"\n")[2]
+    with_digits = max(len(re.findall(rb"(?m)^(?!#)[^\d\n]*\d", below_first)), 1)
+
     def attempt(splitter: Splitter) -> tuple[Splitter, Layout]:
         rows = list(splitter.rows(head))
-        if splitter.gap is None:  # before any work on their cells
-            request.check_width(sorted(map(len, rows))[len(rows) // 2] if rows else 0)
-        rows = [row for row in rows if len(row) <= 2 * MAX_FIELDS] or rows[:1]
+        if rows and (width := median_high(map(len, rows))) > MAX_FIELDS:
+            return splitter, Layout(width=width, body=[], above=[])  # not worth a look at its cells
+        rows = [row for row in rows if len(row) <= MAX_FIELDS + 1]
         header_line, aligned = request.options.header_line, splitter.gap is not None
         return splitter, find_layout(rows, header_line, request.codes, aligned)
 
-    def merit(tried: tuple[Splitter, Layout]) -> tuple[bool, float, float]:
-        """The right split explains most lines, fits the header, and leaves numbers whole."""
+    def merit(tried: tuple[Splitter, Layout]) -> _Merit:
         layout = tried[1]
-        share = sum(sum(row.is_number) for row in layout.sound) / max(layout.width * with_digits, 1)
-        fit = 0 if layout.header is None else 1 if layout.has_row_names else 2
-        return 2 * len(layout.sound) >= with_digits > 0, fit + (layout.width > 1) / 2, share
+        numbers = sum(sum(row.is_number) for row in layout.sound)
+        return _Merit(
+            explains_most_lines=2 * len(layout.sound) >= with_digits,
+            is_too_wide=layout.width > MAX_FIELDS,
+            header_fit=0 if layout.header is None else 1 if layout.has_row_names else 2,
+            has_columns=layout.width > 1,
+            share_of_numbers=numbers / max(layout.width * with_digits, 1),
+        )
 
     if given not in (None, " "):
         return attempt(Splitter(given))
-    with_digits = len(re.findall(rb"(?m)^(?!#)[^\d\n]*\d", head.data.partition(b"\n")[2]))
     present = [delimiter for delimiter in DELIMITERS if delimiter.encode() in head.data]
     tried = [] if given else [attempt(Splitter(delimiter)) for delimiter in present]
-    if not any(merit(one) > (True, 2.5) for one in tried):
+    if not any(merit(one) > _Merit(True, False, 2, True, 0) for one in tried):
         gaps = GAPS if b" " in head.data else GAPS[:1]
         tried += [attempt(Splitter("\t", gap)) for gap in gaps]
     return max(tried, key=merit)
@@ -85,20 +102,9 @@ def _best_split(request: Request, head: Lines, given: str | None) -> tuple[Split
 
 def read_delimited(request: Request, text: Text, form: Form) -> Iterator[Chunk]:
     form.table.explain()
-    for grid, unended in _grids(text, form):
-        if unended and _is_cut(grid, form.layout):
-            if request.growing:
-                return
-            columns = [arrow.strings([""])] * len(grid.columns)
-            grid = Grid(lines=grid.lines, columns=columns, misfits=grid.misfits, faults={0: CUT})
-        yield replace(form.table.chunk(grid), progress=text.input.progress, unended=unended)
-
-
-def _grids(text: Text, form: Form) -> Iterator[tuple[Grid, bool]]:
-    """With each, whether it is one last row that has no line end."""
-    splitter, widths = form.splitter, range(form.table.needed, form.layout.width + 1)
+    splitter, widths = form.splitter, form.table.widths
     most = MAX_CELLS // form.layout.width
-    waiting = Lines(b"", 1)  # from a quote that is still open
+    waiting = Lines(b"", 1)  # from a quote that is still open, or a last line without an end
     for lines in text:
         lines = splitter.with_delimiters(lines[max(form.first_line - lines.first, 0) :])
         for start in range(0, len(lines), most):
@@ -106,25 +112,41 @@ def _grids(text: Text, form: Form) -> Iterator[tuple[Grid, bool]]:
             if not waiting.unended:
                 grid, used = splitter.grid(waiting, widths, is_last=False)
                 waiting = waiting[used:]
-                yield grid, False
+                yield form.table.chunk(grid)
     if waiting.data:
-        grid, _ = splitter.grid(waiting, widths, is_last=True)
-        if waiting.unended and (last := int(grid.lines[-1]) - waiting.first):
-            yield splitter.grid(waiting[:last], widths, is_last=True)[0], False
-            grid, _ = splitter.grid(waiting[last:], widths, is_last=True)
-        yield grid, waiting.unended
+        yield from _last_rows(request, form, waiting)
 
 
-def _is_cut(last: Grid, layout: Layout) -> bool:
-    """Whether a row without a line end is plainly unfinished. Often there is no telling."""
-    if last.faults or last.misfits:
-        cells = last.misfits.get(0, ["?"])
-        return bool(cells[0].strip("\x1a\0 `") or cells[1:]) and not cells[0].startswith(("#", "`"))
-    cells = [column[0].as_py().strip() for column in last.columns]
-    usual = [row.cells[-1].strip() for row in layout.sound]
+def _last_rows(request: Request, form: Form, lines: Lines) -> Iterator[Chunk]:
+    def grid_of(lines: Lines) -> Grid:
+        return form.splitter.grid(lines, form.table.widths, is_last=True)[0]
+
+    grid = grid_of(lines)
+    if request.growing and 0 in grid.faults and len(grid.faults | grid.misfits) == len(grid.lines):
+        request.leave_for_later(lines.first)  # a quoted cell is still being written
+        return
+    if not lines.unended:
+        yield form.table.chunk(grid)
+        return
+    if before := int(grid.lines[-1]) - lines.first:
+        yield form.table.chunk(grid_of(lines[:before]))
+        grid = grid_of(lines[before:])
+    if _ends_early(grid, form.layout) or (chunk := form.table.chunk(grid)).records.faults:
+        if request.growing:
+            request.leave_for_later(grid.lines[0])
+            return
+        blank = [arrow.strings([""])] * len(grid.columns)
+        chunk = form.table.chunk(Grid(lines=grid.lines, columns=blank, faults={0: CUT}))
+    yield replace(chunk, unended=True)
+
+
+def _ends_early(row: Grid, layout: Layout) -> bool:
+    """Whether the last cell is plainly unfinished. Often there is no telling."""
+    cells = [column[0].as_py().strip() for column in row.columns]
+    usual = [other.cells[-1].strip() for other in layout.sound]
     if not any(cells) or not usual or not all(usual):
         return False
-    if not cells[-1] or re.fullmatch(r"[-+]?[\d.,]+([.,]|[eE][-+]?)", cells[-1]):
+    if UNFINISHED.fullmatch(cells[-1]) and not any(map(UNFINISHED.fullmatch, usual)):
         return True
     places = {len(found[1]) if (found := DECIMALS.fullmatch(cell)) else 0 for cell in usual}
     if len(usual) < FEWEST_ALIKE or len(places) > 1:

@@ -13,8 +13,8 @@ import pyarrow as pa
 from pyarrow import csv
 
 from hms_stream.files.reading import arrow
-from hms_stream.files.reading.layout import Row
 from hms_stream.files.reading.lines import Lines
+from hms_stream.files.reading.rows import Row
 from hms_stream.files.reading.table import Grid
 
 MOST_LINES_IN_A_RECORD = 100

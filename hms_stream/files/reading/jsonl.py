@@ -17,12 +17,11 @@ from hms_stream.files.reading.chunk import Chunk
 from hms_stream.files.reading.lines import Lines, Text
 from hms_stream.files.reading.names import ColumnNames
 from hms_stream.files.reading.notation import MissingCodes
-from hms_stream.files.reading.request import Request
+from hms_stream.files.reading.request import CUT, Request
 from hms_stream.runner.objects import MAX_FIELDS, Cells, Fault, decode, to_records
 
 NO_RECORD = re.compile(rb"[\s\0\x1a]*$|\s*(//|#|```)")
 OBJECT = re.compile(rb'\s*\{\s*("|\}|$)')
-CUT = "cut short: the file ends in the middle of this record"
 
 
 def looks_like_json(head: Lines) -> bool:
@@ -47,7 +46,10 @@ def read_jsonl(request: Request, text: Text) -> Iterator[Chunk]:
         ]
         objects = _respelled([decode(texts[row]) for row in rows], request.names)
         if lines.unended and objects and isinstance(objects[0], Fault):
-            objects = [] if request.growing else [Fault(CUT)]
+            if request.growing:
+                request.leave_for_later(lines.first)
+                return
+            objects = [Fault(CUT)]
         if not objects:
             continue
         for records, cells in to_records(objects, request.source, lines.first + np.array(rows)):
@@ -59,7 +61,7 @@ def read_jsonl(request: Request, text: Text) -> Iterator[Chunk]:
             chunk = request.chunk(
                 records.positions, records.numbers, is_text, partial(_texts, cells), records.faults
             )
-            yield replace(chunk, fixed_columns=False, progress=text.input.progress)
+            yield replace(chunk, fixed_columns=False)
 
 
 def _respelled(objects: list[Any], names: ColumnNames) -> list[Any]:

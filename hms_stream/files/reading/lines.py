@@ -59,8 +59,8 @@ class Text:
     """The lines of an input. A last line without a line end comes in a run of its own."""
 
     def __init__(self, input: Input, encoding: str | None) -> None:
-        self.input, self.source = input, input.source
-        self._decoder = Decoder(input.start(GLIMPSE), self.source, encoding)
+        self._input, self._source = input, input.source
+        self._decoder = Decoder(input.start(GLIMPSE), self._source, encoding)
         self._ahead = Lines(b"", 1)
         self._partial, self._next_line, self._ended = b"", 1, False
 
@@ -100,13 +100,13 @@ class Text:
         while not self._ended and len(self._ahead) < lines:
             if len(self._ahead.data) >= size and len(self._ahead) >= FEWEST_HEAD_LINES:
                 break
-            if not self.input.is_ready(deadline - time.monotonic()):
+            if not self._input.is_ready(deadline - time.monotonic()):
                 return False
             self._ahead += self._read()
         return True
 
     def _read(self) -> Lines:
-        if not (block := self.input.read()):
+        if not (block := self._input.read()):
             self._ended = True
             last = self._partial + b"\n" if self._partial else b""
             return Lines(last, self._next_line, unended=bool(last))
@@ -121,16 +121,16 @@ class Text:
 
     def _too_long(self, data: bytes, line: int) -> HMSError:
         if line == 1:
-            refuse_json_array(data, self.source)
+            refuse_json_array(data, self._source)
         return HMSError(
-            f"{self.source}, line {line} is longer than the limit of {MAX_BYTES:,} bytes. "
+            f"{self._source}, line {line} is longer than the limit of {MAX_BYTES:,} bytes. "
             "Put each record on a line of its own."
         )
 
     def _check_is_text(self, head: bytes) -> None:
         if len(CONTROL.findall(head)) > max(MOST_CONTROL * len(head), 2):
             raise HMSError(
-                f"{self.source} is not text, Parquet or xlsx, nor one of them as .gz, .bz2 or "
+                f"{self._source} is not text, Parquet or xlsx, nor one of them as .gz, .bz2 or "
                 ".zst. Unpack or convert it first; if it is text, give --encoding."
             )
 

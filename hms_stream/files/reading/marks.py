@@ -15,9 +15,9 @@ import pyarrow as pa
 
 from hms_stream.errors import HMSWarning
 from hms_stream.files.reading import arrow
-from hms_stream.files.reading.layout import Row
 from hms_stream.files.reading.notation import AMBIGUOUS, SHOWS, plain
 from hms_stream.files.reading.options import Undecided
+from hms_stream.files.reading.rows import Row
 from hms_stream.runner.names import quoted
 
 MARKED = "|".join(SHOWS.values())

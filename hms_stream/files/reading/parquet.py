@@ -13,10 +13,10 @@ import pyarrow.parquet as pq
 from hms_stream.errors import HMSError
 from hms_stream.files.reading import arrow
 from hms_stream.files.reading.chunk import Chunk
-from hms_stream.files.reading.layout import Row
 from hms_stream.files.reading.marks import Marks
 from hms_stream.files.reading.numbers import NumberReader
 from hms_stream.files.reading.request import Request
+from hms_stream.files.reading.rows import Row
 
 CELLS_IN_A_BATCH = 1 << 18
 BUFFER = 1 << 16  # for each column, so that a large row group is not read whole

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -68,7 +69,8 @@ def _read_any(request: Request, input: Input) -> Iterator[Chunk]:
             yield from read_workbook(request, file)
     else:
         text = Text(input, request.options.encoding)
-        yield from text.study(partial(_read_text, request, text))
+        for chunk in text.study(partial(_read_text, request, text)):
+            yield replace(chunk, progress=input.progress)
 
 
 def _read_text(request: Request, text: Text, head: Lines, is_final: bool) -> Iterator[Chunk]:

@@ -1,5 +1,6 @@
 """What all formats share: the caller's wishes, and the last step from columns to a chunk."""
 
+import logging
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
@@ -18,7 +19,10 @@ from hms_stream.files.reading.options import ReadOptions
 from hms_stream.runner.objects import MAX_FIELDS, MAX_NAME_LENGTH
 from hms_stream.runner.records import Records
 
+CUT = "cut short: the file ends in the middle of this row"
 WHOLE_WITH_POINT = re.compile(r"(-?\d+)\.0")
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +36,11 @@ class Request:
     @cached_property
     def codes(self) -> MissingCodes:
         return MissingCodes(self.options.na_values)
+
+    def leave_for_later(self, line: int) -> None:
+        log.warning(
+            f"{self.source}, line {line} is cut short. It is left until the file has grown."
+        )
 
     def check_width(self, columns: int) -> None:
         if columns > MAX_FIELDS:

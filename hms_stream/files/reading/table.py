@@ -11,13 +11,14 @@ import pyarrow as pa
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.reading import arrow
 from hms_stream.files.reading.chunk import Chunk
-from hms_stream.files.reading.layout import COMMENT, DATE, Layout, Row
+from hms_stream.files.reading.layout import Layout
 from hms_stream.files.reading.marks import Marks
 from hms_stream.files.reading.names import fold, tidy
 from hms_stream.files.reading.notation import PADDING, is_number
 from hms_stream.files.reading.numbers import Columns, NumberReader
 from hms_stream.files.reading.options import Undecided
 from hms_stream.files.reading.request import Request
+from hms_stream.files.reading.rows import COMMENT, Row
 from hms_stream.runner.names import quoted
 
 TOTAL = r"^\s*(?i:(grand |sub)?totals?|summe|gesamt)\s*:?\s*$"
@@ -53,15 +54,12 @@ class Table:
         self._header = _signature(header) if layout.header else ()
         self._above = {_signature(row.cells) for row in layout.above} | {self._header, ()}
         self._first_name = header[0] if layout.header and header and is_number(header[0]) else None
+        # A row may leave off last columns that have no name.
+        fewest = layout.header.filled if layout.header else layout.width
+        self.widths = range(max(fewest, 1), layout.width + 1)
         self._totals = _totals_pattern(layout)
         self._marks = Marks(request.source, request.options.mark, delimiter)
         self._reader = NumberReader(self._marks, request.codes)
-
-    @property
-    def needed(self) -> int:
-        """The fewest fields that a row may have: it can leave off columns that have no name."""
-        header = self._layout.header
-        return max(header.filled, 1) if header else self._layout.width
 
     def survey(self, rows: list[Row]) -> None:
         self._marks.survey(self._names, rows)
@@ -76,10 +74,10 @@ class Table:
                 f"{source} has no header, so its columns are named 1 to {layout.width}. "
                 f"If line {layout.body[0].line} holds the names, give --header with its number."
             )
-        elif len(layout.above) > 1:
+        elif len(layout.above) > 1 or any(layout.header.is_number):
             log.info(
                 f"{source}: the names are taken from line {layout.header.line}, and the rows start "
-                f"at line {layout.body[0].line}. For other names, give --header with their line."
+                f"at line {layout.body[0].line}. If not, give --header: a line, or none."
             )
         if layout.has_row_names:
             log.info(f"{source}: the header is one short, so the first field is the row's name.")
@@ -92,7 +90,7 @@ class Table:
             if row not in faults and self._is_filler(cells, grid.lines[row], row in grid.misfits):
                 kept[row] = False
             elif row in grid.misfits:
-                width = self.needed if len(cells) < self.needed else len(columns)
+                width = self.widths[0] if len(cells) < self.widths[0] else self.widths[-1]
                 many = "few" if len(cells) < width else "many"
                 faults.setdefault(row, f"too {many} fields: {len(cells):,} instead of {width:,}")
         if not kept.all():
@@ -159,10 +157,10 @@ def _signature(cells: list[str]) -> tuple[str, ...]:
 
 def _totals_pattern(layout: Layout) -> str:
     """A first column of labels may well hold "average", and some hold "total" among the rest."""
-    firsts = [row.cells[0] for row in layout.sound[:-1]]
-    if 2 * sum(is_number(cell) or bool(DATE.match(cell)) for cell in firsts) >= len(firsts):
+    rows = layout.sound[:-1]
+    if rows and 2 * sum(row.is_value[0] for row in rows) >= len(rows):
         return f"{TOTAL}|{STATISTIC}"
-    return NOTHING if any(re.match(TOTAL, cell) for cell in firsts) else TOTAL
+    return NOTHING if any(re.match(TOTAL, row.cells[0]) for row in rows) else TOTAL
 
 
 def _check_header(request: Request, layout: Layout) -> None:

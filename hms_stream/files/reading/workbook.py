@@ -14,11 +14,12 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from hms_stream.errors import HMSError
 from hms_stream.files.reading import arrow
 from hms_stream.files.reading.chunk import Chunk
-from hms_stream.files.reading.layout import Layout, Row, find_layout
+from hms_stream.files.reading.layout import Layout, find_layout
 from hms_stream.files.reading.lines import HEAD_LINES
 from hms_stream.files.reading.names import match_column
 from hms_stream.files.reading.opening import BLOCK
 from hms_stream.files.reading.request import Request
+from hms_stream.files.reading.rows import Row
 from hms_stream.files.reading.table import Grid, Table
 from hms_stream.runner.names import listed, quoted, suggestion
 

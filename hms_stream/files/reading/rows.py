@@ -1,0 +1,61 @@
+"""One row of a file's head, and what it looks like."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
+
+from hms_stream.files.reading.names import tidy
+from hms_stream.files.reading.notation import is_number
+
+COMMENT = re.compile(r"\s*(#+(\s|$)|//\s|```)")
+HEADER_PREFIX = re.compile(r"\s*(#+|//|%(?=\s))\s*")
+DATE = re.compile(r"\s*(\d{1,4}([-/.])\w{1,3}\2\d{1,4}|\d{1,2}:\d\d)")
+UNIT = re.compile(
+    r"[-=]+|[\[(].*[\])]|[^\s(\[]*[%°µ/^²³][^\s(\[]*|(?i:deg).{0,8}"
+    r"|[kmMGhcnu]?([gmsVAWJNKCFlL]|Pa|Wh|Hz|bar)|pp[mb]|rpm|psi|sec|min|hr?|yr|ft|mph|kts?|lux|dB"
+)
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: list[str]
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @cached_property
+    def is_number(self) -> list[bool]:
+        return list(map(is_number, self.cells))
+
+    @cached_property
+    def is_value(self) -> list[bool]:
+        """Which cells hold a number, a date or a time."""
+        cells = zip(self.cells, self.is_number, strict=True)
+        return [number or bool(DATE.match(cell)) for cell, number in cells]
+
+    @cached_property
+    def filled(self) -> int:
+        """The number of cells up to the last that holds something."""
+        return len(self) - sum(1 for _ in takewhile(lambda c: not tidy(c), reversed(self.cells)))
+
+    @cached_property
+    def is_comment(self) -> bool:
+        return bool(COMMENT.match(self.cells[0]))
+
+    @property
+    def is_units(self) -> bool:
+        cells = [cell.strip() for cell in self.as_header().cells if cell.strip() not in ("", "1")]
+        return 3 * sum(bool(UNIT.fullmatch(cell)) for cell in cells) >= max(len(cells), 1)
+
+    @property
+    def is_spaced(self) -> bool:
+        """As prose is, with a space after each comma."""
+        return len(self) > 1 and all(cell.startswith(" ") for cell in self.cells[1:])
+
+    def as_header(self) -> "Row":
+        """Without a # in front. One that stands alone is kept, as it may be a name."""
+        first, *others = self.cells
+        prefix = HEADER_PREFIX.match(first)
+        return Row(self.line, [first[prefix.end() :] or first if prefix else first, *others])
