@@ -3,6 +3,8 @@
 Each imports what it needs only when it runs, so that `--help` answers at once.
 """
 
+import atexit
+import gc
 import os
 from typing import Annotated
 
@@ -57,6 +59,9 @@ def main() -> None:
     # Our matrices are small: more BLAS threads would only take cores from other consumers.
     if not any(setting in os.environ for setting in THREAD_SETTINGS):
         os.environ.update(dict.fromkeys(THREAD_SETTINGS, "1"))
+    # Loading libraries makes many objects and no garbage: search them seldom, and not at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     run()
 
 

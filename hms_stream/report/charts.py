@@ -20,6 +20,7 @@ from hms_stream.report.trace import Scored, Trace
 OURS, TARGET, BAND, OUTLIER, CHANGE, RIVAL = (
     "#1769c2", "#2b3440", "#d5dae1", "#d1383d", "#8a4fd0", "#e08a1e"
 )  # fmt: skip
+FORECAST = "#4aa3ff"  # lighter, to show on top of the target
 WIDTH = 10.4  # inches
 STYLE = {
     "axes.edgecolor": "#b4bcc6",
@@ -65,9 +66,9 @@ def timeline(trace: Trace, length: int, changes: Sequence[int]) -> str:
     outliers = np.r_[peaks[rows.HIGHEST_OUTLIER], -peaks[rows.NEGATED_LOWEST_OUTLIER]]
     if trace.span > 1:
         axes.fill_between(records, low, high, color=BAND, lw=0, label="target's range")
-    axes.plot(records, target, color=TARGET, lw=1.6, label="target")
-    axes.plot(records, forecast, color=OURS, label="forecast")
-    frame(axes, np.r_[low, high], margin=0.25)
+    axes.plot(records, target, color=TARGET, lw=2.2, label="target")
+    axes.plot(records, forecast, color=FORECAST, lw=1.0, label="forecast")
+    frame(axes, np.r_[low, high])
     mark_outliers(axes, np.tile(records, 2), outliers)
     over_records(axes, length, changes)
     legend(axes)
@@ -83,7 +84,7 @@ def close_up(trace: Trace) -> str:
     )
     latest.plot(records, recent.forecast, color=OURS, label="forecast")
     latest.plot(records[~is_outlier], recent.target[~is_outlier], ".", color=TARGET, ms=3)
-    frame(latest, np.r_[recent.target[~is_outlier], recent.forecast], margin=0.25)
+    frame(latest, np.r_[recent.target[~is_outlier], recent.forecast])
     mark_outliers(latest, records[is_outlier], recent.target[is_outlier])
     count_records(latest, ticks=5)
     latest.set_title(f"The last {len(records)} records")
@@ -135,8 +136,8 @@ def coefficients(
     for axes, (name, path) in zip(grid, paths.items(), strict=False):
         axes.plot(records, path, color=OURS)
         axes.axhline(0, color="#b4bcc6", lw=0.8)
-        frame(axes, np.r_[path[records > 0.03 * length]], margin=0.2)  # past the first guesses
-        over_records(axes, length, changes, ticks=3)
+        frame(axes, path[records > 0.03 * length])  # past the first guesses
+        over_records(axes, length, changes, ticks=4 if columns > 3 else 5)
         axes.yaxis.set_major_locator(MaxNLocator(3))
         axes.set_title(shortened(name, 28))
     for unused in grid[len(paths) :]:
@@ -158,13 +159,14 @@ def panels(down: int, across: int, height: float) -> tuple[Figure, list[Axes]]:
     return figure, list(figure.subplots(down, across, squeeze=False, gridspec_kw=margins).flat)
 
 
-def frame(axes: Axes, values: np.ndarray, margin: float = 0.15, from_zero: bool = False) -> None:
+def frame(axes: Axes, values: np.ndarray, from_zero: bool = False) -> None:
     """Fit the axis to the bulk of the values, so that a few wild ones cannot flatten the rest."""
     if not len(values := values[np.isfinite(values)]):
         return
     low, high = np.quantile(values, [0.01, 0.99], method="nearest")
-    room = margin * (high - low if high - low > 1e-9 * abs(high) else abs(high) or 1.0)
-    axes.set_ylim(0 if from_zero else low - room * (0.3 if low >= 0 else 1), high + room)
+    bulk = high - low if high - low > 1e-9 * abs(high) else abs(high) or 1.0
+    near = values[(low - bulk <= values) & (values <= high + bulk)]
+    axes.set_ylim(0 if from_zero else near.min() - bulk / 12, near.max() + bulk / 12)
 
 
 def mark_outliers(axes: Axes, records: np.ndarray, values: np.ndarray) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from hms_stream.named.model import NamedModel
 from hms_stream.report import charts, notes, text
 from hms_stream.report.notes import Summary
-from hms_stream.report.recorder import SOURCES, Recorder
+from hms_stream.report.recorder import EPISODE, SOURCES, Recorder
 from hms_stream.report.trace import Trace
 from hms_stream.runner.runner import Runner
 from hms_stream.runner.summary import summarize
@@ -38,6 +38,7 @@ def page(runner: Runner, recorder: Recorder) -> str:
         sources=", ".join(map(text.shortened, recorder.sources[:SOURCES])),
         more_sources=len(recorder.sources) > SOURCES,
         recorder=recorder,
+        episode=EPISODE,
     )
 
 

@@ -17,7 +17,8 @@ from hms_stream.runner.runner import Runner
 KIND = "report"
 FOLLOWED = 12  # the first so many models get charts
 WORST = 15
-SOURCES = 20
+EPISODE = 100  # records that share one line among the worst, so one fault cannot fill the list
+SOURCES = 5
 STOPS_A_DOUBLING = 48  # for one model; more models share the stream, and need more stops
 SHORTEST_STEP = 32  # records for each model
 WAITING_ROWS, WAITING_STEPS = 50_000, 200
@@ -26,8 +27,9 @@ ARRAYS = ("sums", "peaks", "drawn", "recent", "snapshots")
 
 @dataclass(frozen=True)
 class Outlier:
-    row: int
     model: int
+    episode: int
+    row: int
     source: str
     line: int
     target: float
@@ -80,18 +82,20 @@ class Recorder:
         with np.errstate(over="ignore"):
             sizes = np.abs(results.target[rows] - results.prediction[rows])
         before = self._runner.records - len(records)
-        self.worst += [
-            Outlier(
-                before + row + 1,
-                int(results.model[row]),
-                source,
-                int(records.positions[row]),
-                float(results.target[row]),
-                float(results.prediction[row]),
-            )
-            for row in rows[np.argsort(-sizes, kind="stable")[:WORST]].tolist()
-        ]
-        self.worst = sorted(self.worst, key=Outlier.rank)[:WORST]
+        worst = {(outlier.model, outlier.episode): outlier for outlier in self.worst}
+        noted = set()
+        for row in rows[np.argsort(-sizes, kind="stable")].tolist():
+            place = int(results.model[row]), int(results.index[row]) // EPISODE
+            if place not in noted:
+                values = float(results.target[row]), float(results.prediction[row])
+                new = Outlier(
+                    *place, before + row + 1, source, int(records.positions[row]), *values
+                )
+                worst[place] = min(worst.get(place, new), new, key=Outlier.rank)
+                noted.add(place)
+            if len(noted) == WORST:
+                break
+        self.worst = sorted(worst.values(), key=Outlier.rank)[:WORST]
 
     def _stop(self) -> None:
         models, records = self._runner.keyed.models, self._runner.records

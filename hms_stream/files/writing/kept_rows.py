@@ -20,7 +20,7 @@ STEPS_BETWEEN_SIFTS = 256
 INDEX_BITS = 40  # a tag is a model's number and a record's index in that model's stream
 # Digits that a float would not give back: the zeros of 007, or a time in nanoseconds.
 NOT_A_QUANTITY = r"^\s*(0\d+|-?\d{16,})\s*$"
-NUMBER, TEXT = "number:", "text:"
+NUMBER, TEXT, IS_TEXT = "number:", "text:", "is text:"
 
 
 class KeptRows:
@@ -53,7 +53,7 @@ class KeptRows:
         old, index = np.divmod(part._kept["tag"].to_numpy(), 1 << INDEX_BITS)
         rows = part._kept.set_column(0, "tag", [models[old] << INDEX_BITS | index + starts[old]])
         rows = rows.set_column(1, "row", pc.add(rows["row"], before))
-        self._kept = pa.concat_tables([self._kept, rows], promote_options="default")
+        self._kept = stacked([self._kept, rows])
         self._names |= part._names
 
     def to_bytes(self) -> bytes:
@@ -66,13 +66,25 @@ class KeptRows:
         tags = [self._kept["tag"].to_numpy(), *(tags for *_, tags in self._waiting)]
         ends = np.cumsum([len(some) for some in tags])
         still, *fresh = np.split(self._may_be_drawn(np.concatenate(tags), ends[0]), ends[:-1])
-        tables = [self._kept.filter(still)]
-        for (chunk, first_row, chunk_tags), wanted in zip(self._waiting, fresh, strict=True):
-            if len(rows := np.flatnonzero(wanted)):
-                columns = {"tag": chunk_tags[rows], "row": first_row + rows}
-                tables.append(pa.table(columns | dict(cells_of(chunk, rows))))
-        self._kept = pa.concat_tables(tables, promote_options="default").combine_chunks()
+        arrivals = [
+            pa.table({"tag": tags[rows], "row": first_row + rows} | dict(cells_of(chunk, rows)))
+            for (chunk, first_row, tags), wanted in zip(self._waiting, fresh, strict=True)
+            if len(rows := np.flatnonzero(wanted))
+        ]
+        self._kept = self._kept.filter(still)
+        if arrivals:
+            self._kept = stacked([self._kept, self._without_doubles(stacked(arrivals))])
         self._waiting, self._waiting_rows = [], 0
+
+    def _without_doubles(self, rows: pa.Table) -> pa.Table:
+        """Drop the text of each cell that its number stands for. A key is always text."""
+        columns = dict(zip(rows.column_names, rows.columns, strict=True))
+        for name in self._names.keys() - {self._runner.settings.key}:
+            if (cells := columns.get(TEXT + name)) is not None:
+                keep = pc.match_substring_regex(cells, NOT_A_QUANTITY)
+                keep = pc.or_kleene(keep, columns.pop(IS_TEXT + name, False))
+                columns[TEXT + name] = pc.if_else(keep, cells, None)
+        return pa.table(columns)
 
     def _may_be_drawn(self, tags: np.ndarray, first_fresh: int) -> np.ndarray:
         """Rows in a sample or reservoir now, and rows that a model has yet to offer its chain."""
@@ -118,11 +130,13 @@ def cells_of(chunk: Chunk, rows: np.ndarray) -> Iterator[tuple[str, object]]:
     cells = chunk.cells.take(rows)
     for name, numbers in chunk.records.numbers.items():
         yield NUMBER + name, numbers[rows]
-        is_text = pc.match_substring_regex(cells[name], NOT_A_QUANTITY).fill_null(False).to_numpy()
-        if name in chunk.records.is_text:
-            is_text = is_text | chunk.records.is_text[name][rows]
-        if is_text.any():
-            yield TEXT + name, pc.if_else(is_text, cells[name], None)
+        yield TEXT + name, cells[name]
+    for name, is_text in chunk.records.is_text.items():
+        yield IS_TEXT + name, is_text[rows]
+
+
+def stacked(tables: list[pa.Table]) -> pa.Table:
+    return pa.concat_tables(tables, promote_options="default").combine_chunks()
 
 
 def column_of(rows: pa.Table, name: str) -> pa.Array:
