@@ -91,6 +91,11 @@ def merge_engines(
     strays = []
     if merged.registers.piloted:
         line, astray = pooling.pool(merged, list(grown.values()))
+        if not np.isfinite(line).all():
+            raise HMSError(
+                f"Cannot merge {labels[lead]} with the other parts: their values differ too much "
+                "in size. Give every part the same units."
+            )
         strays = [k for k, flag in zip(grown, astray, strict=True) if flag]
         draw_stores(merged, list(grown.values()))
         adopt(merged, line)

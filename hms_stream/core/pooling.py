@@ -30,6 +30,7 @@ from hms_stream.core.state import (
 PLAIN_GAP, BEYOND_CHANCE = 0.5, 8.0
 YOUNG_GAP = 3.0  # the same for a part in its warm-up, whose scale is rough
 SCALE_RANGE = 1e6  # keeps the weights of noiseless parts finite
+DESCRIPTION = [CENTRE, WIDTH, LOW, HIGH, TRUSTED_LOW, TRUSTED_HIGH]  # of a column
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +54,10 @@ class View:
 
     def evidence(self, centre: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The line of the longest horizon and its information, about another centre."""
-        averages, vectors = self.engine.averages, self.vectors()
+        averages = self.engine.averages
         lines = self._arranged(averages.lines[-1:], 1)
         matrix = self._arranged(self._arranged(averages.information[-1], 1).T, 1)
-        # A feature that the part never saw was missing, and so stands at any centre.
-        move_origin(lines, matrix[None], (centre - vectors[CENTRE]) * (vectors[WIDTH] > 0))
+        move_origin(lines, matrix[None], centre - self.vectors()[CENTRE])
         return lines[0], matrix
 
     def _arranged(self, array: np.ndarray, first: int) -> np.ndarray:
@@ -65,16 +65,37 @@ class View:
 
 
 def share_columns(merged: Engine, views: list[View]) -> None:
-    """Describe the features that only other parts have seen, and trust all the parts' ranges."""
+    """Tell each part of the features that only others have seen, and trust all their ranges."""
     vectors = merged.state.vectors
-    description = [CENTRE, WIDTH, LOW, HIGH, TRUSTED_LOW, TRUSTED_HIGH]
-    for view in sorted(views, key=lambda view: -view.engine.registers.accepted):
+    known, known_level = np.zeros_like(vectors), np.zeros(vectors.shape[1])
+    for view in sorted(views, key=lambda view: view.engine.registers.accepted):
         other = view.vectors()
-        unseen = np.ix_(description, (vectors[WIDTH] == 0) & (other[WIDTH] > 0))
-        vectors[unseen] = other[unseen]
+        # A part's intercept has taken in a feature that it never saw, at that feature's mean.
+        size, *sums = view.evidence(other[CENTRE])[1][0]
+        other[CENTRE, 1:] += np.array(sums) / (size or 1.0)
         ranged = other[HIGH] < HUGE
+        better = ranged | ((other[WIDTH] > 0) & (known[WIDTH] == 0))
+        known[:, better], known_level[better] = other[:, better], level(other)
         for bound, wider in (TRUSTED_LOW, np.minimum), (TRUSTED_HIGH, np.maximum):
             wider(vectors[bound], other[bound], out=vectors[bound], where=ranged)
+    for view in views:
+        own = view.vectors()
+        unseen = (own[WIDTH] == 0) | stuck_on_a_code(own, known, known_level)
+        places = np.flatnonzero((unseen & (known[WIDTH] > 0))[1:])
+        description = known[np.ix_(DESCRIPTION, 1 + places)]
+        view.engine.state.vectors[np.ix_(DESCRIPTION, 1 + view.order[places])] = description
+
+
+def level(vectors: np.ndarray) -> float:
+    """The target at the centre of a part's records."""
+    return centred(vectors[ESTIMATE], vectors)[0]
+
+
+def stuck_on_a_code(own: np.ndarray, known: np.ndarray, known_level: np.ndarray) -> np.ndarray:
+    """Features that stand still far outside the others' range, unless the target bears them out."""
+    outside = (own[CENTRE] < known[TRUSTED_LOW]) | (own[CENTRE] > known[TRUSTED_HIGH])
+    expected, found = known[ESTIMATE] * (own[CENTRE] - known[CENTRE]), level(own) - known_level
+    return (own[WIDTH] == HUGE) & outside & (np.abs(found - expected) > np.abs(found))
 
 
 def pool(merged: Engine, views: list[View]) -> tuple[np.ndarray, np.ndarray]:
