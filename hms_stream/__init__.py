@@ -4,18 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hms_stream.batch.fit import fit_batch
     from hms_stream.core.operator import HMSOperator
     from hms_stream.learners.detector import HMSAnomalyDetector
     from hms_stream.learners.regressor import HMSRegressor
     from hms_stream.merging import merge
 
-__all__ = ["HMSAnomalyDetector", "HMSOperator", "HMSRegressor", "merge"]
+__all__ = ["HMSAnomalyDetector", "HMSOperator", "HMSRegressor", "fit_batch", "merge"]
 
 # Loaded on first use, so that importing the package costs neither numba nor River.
 _HOMES = {
     "HMSAnomalyDetector": "learners.detector",
     "HMSOperator": "core.operator",
     "HMSRegressor": "learners.regressor",
+    "fit_batch": "batch.fit",
     "merge": "merging",
 }
 

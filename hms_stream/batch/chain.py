@@ -1,0 +1,104 @@
+"""The Markov chain over random rows of a table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hms_stream.batch.table import Rows, Table
+from hms_stream.core.chain import accept_probability, uniform
+from hms_stream.core.huber import huber_loss
+from hms_stream.core.jit import compiled
+from hms_stream.errors import HMSError
+
+# Without a floor the chain parks on near-perfect rows, and draws most rows many times over.
+# Then each row's residual is worth remembering, and that makes a draw far cheaper than a read.
+MAX_DRAWS = 300_000_000
+MAX_REMEMBERED_ROWS = 2_000_000  # for a longer table, this is the limit on draws instead
+SPARE_DRAWS = 100  # on top of either limit, for each row wanted
+BLOCK = 2**15
+UNREAD = np.inf
+
+
+class Stalled(HMSError):
+    """The chain ran out of draws."""
+
+
+class Candidates:
+    """Random rows, and their residuals against a pilot. NaN marks an unusable row."""
+
+    def __init__(self, table: Table, pilot: np.ndarray, first: Rows) -> None:
+        self.table, self.pilot = table, pilot
+        self.first = first.indices, first.residuals(pilot)
+        self.remembered: np.ndarray | None = None
+
+    def draw(self, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        indices = rng.integers(self.table.length, size=size)
+        if self.remembered is None and size == BLOCK and self.table.length <= MAX_REMEMBERED_ROWS:
+            self.remembered = np.full(self.table.length, UNREAD)
+        if self.remembered is None:
+            return indices, self._read(indices)
+        residuals = self.remembered.take(indices)
+        if len(new := np.flatnonzero(residuals == UNREAD)):
+            self.remembered[indices[new]] = residuals[new] = self._read(indices[new])
+        return indices, residuals
+
+    def _read(self, indices: np.ndarray) -> np.ndarray:
+        blocks = self.table.read_blocks(indices)
+        return np.concatenate([rows.residuals(self.pilot) for rows in blocks])
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    indices: np.ndarray  # the accepted rows, in order
+    draws: int
+
+
+def walk(candidates: Candidates, wanted: int, tau: float, floor: float, key: int) -> Walk:
+    """Offer random rows until `wanted` are accepted. The first is the chain's first state."""
+    remembers = candidates.table.length <= MAX_REMEMBERED_ROWS
+    limit = (MAX_DRAWS if remembers else MAX_REMEMBERED_ROWS) + SPARE_DRAWS * wanted
+    rng, accepted = np.random.default_rng(key), np.empty(wanted, np.int64)
+    count, draws, state_loss = 0, 0, np.inf
+    indices, residuals = candidates.first
+    while True:
+        count, draws, state_loss = offer_block(
+            indices, residuals, tau, floor, key, accepted, count, draws, state_loss
+        )
+        if count == wanted:
+            return Walk(accepted, draws)
+        if draws >= limit:
+            raise Stalled(
+                f"The chain stalled: it accepted {count:,} of the {wanted:,} rows that it needs in "
+                f"{draws:,} draws. {remedy(candidates.table)}"
+            )
+        expected = (wanted - count) * draws // count  # draws still to come, at the rate so far
+        indices, residuals = candidates.draw(min(expected + 8, BLOCK, limit - draws), rng)
+
+
+def remedy(table: Table) -> str:
+    if table.skipped > 0.9 * table.rows_read:
+        return "Most rows have a missing or infinite value. Leave out the emptiest columns."
+    return "Set loss_floor to 1, its default: with less, the chain parks on a near-perfect row."
+
+
+@compiled
+def offer_block(
+    indices: np.ndarray,
+    residuals: np.ndarray,
+    tau: float,
+    floor: float,
+    key: int,
+    accepted: np.ndarray,
+    count: int,
+    draws: int,
+    state_loss: float,
+) -> tuple[int, int, float]:
+    for i in range(len(indices)):
+        if count == len(accepted):
+            break
+        draws += 1
+        loss = huber_loss(residuals[i], tau)
+        if not np.isnan(loss) and uniform(key, draws) < accept_probability(state_loss, loss, floor):
+            accepted[count], state_loss = indices[i], loss
+            count += 1
+    return count, draws, state_loss
