@@ -1,0 +1,128 @@
+"""The Spark job: a model for each partition and key, and then a tree of merges."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import fields
+from functools import partial
+from typing import TYPE_CHECKING, Any, overload
+
+from pyspark.sql import DataFrame, Row, functions
+from pyspark.sql.types import StructType
+
+from hms_stream.core.options import Options
+from hms_stream.errors import HMSError, HMSWarning
+from hms_stream.named.model import NamedModel
+from hms_stream.spark import workers
+from hms_stream.spark.columns import choose_features, column
+
+if TYPE_CHECKING:
+    from hms_stream.learners.regressor import HMSRegressor
+
+FAN_IN = 16  # states in one merge
+SHOWN_NOTES = 5
+REGIME_NOTE = (
+    "The line changes within a partition, whose estimate then rests on its later rows only. "
+    "For one line over all rows, shuffle them first: df.orderBy(rand())."
+)
+
+
+@overload
+def fit(
+    df: DataFrame,
+    *,
+    target: str,
+    features: Iterable[str] | None = None,
+    key: None = None,
+    **options: Any,
+) -> HMSRegressor: ...
+@overload
+def fit(
+    df: DataFrame, *, target: str, features: Iterable[str] | None = None, key: str, **options: Any
+) -> dict[Any, HMSRegressor]: ...
+def fit(
+    df: DataFrame,
+    *,
+    target: str,
+    features: Iterable[str] | None = None,
+    key: str | None = None,
+    **options: Any,
+) -> HMSRegressor | dict[Any, HMSRegressor]:
+    """Run the operator on each partition of a DataFrame, and merge the results.
+
+    Rows stay in their partitions. Only states of bounded size are shuffled, and one for each
+    model reaches the driver. A null feature is missing; a row with a null target is skipped.
+
+    Parameters
+    ----------
+    target
+        The column to predict.
+    features
+        Numeric or boolean columns. None: all of them but the target and the key.
+    key
+        A column. With it, the result is a dict with a model for each of its values.
+    **options
+        Those of `HMSRegressor`. With a seed, the same partitions give the same result.
+
+    Examples
+    --------
+    examples/spark_fleet.py is a whole program.
+    """
+    from hms_stream.learners.regressor import HMSRegressor  # executors need not load River
+
+    names = choose_features(df, target, features, key)
+    learn = partial(workers.learn_partition, names, checked(options))
+    rows = numbers_by_key(df, [target, *names], key)
+    schema = StructType([rows.schema["key"], *workers.STATE_FIELDS])
+    states = rows.mapInArrow(learn, schema).persist()
+    try:
+        models, notes = load(merged_as_tree(states).toLocalIterator(), keyed=key is not None)
+    finally:
+        states.unpersist()
+    if all((stats := model.operator.stats()).skipped == stats.records for model in models.values()):
+        raise HMSError(f"No row of df has a number in {target!r}, so there is nothing to learn.")
+    if len(notes) > SHOWN_NOTES:
+        notes[SHOWN_NOTES:] = [f"{len(notes) - SHOWN_NOTES:,} more warnings are not shown."]
+    for note in notes:
+        warnings.warn(note, HMSWarning, stacklevel=2)
+    regressors = {value: HMSRegressor._around(model) for value, model in models.items()}
+    return regressors if key is not None else regressors.popitem()[1]
+
+
+def checked(options: dict[str, Any]) -> Options:
+    known = [field.name for field in fields(Options)]
+    if unknown := [name for name in options if name not in known]:
+        raise HMSError(f"{unknown[0]!r} is not an option. The options: {', '.join(known)}")
+    return Options(**options)
+
+
+def numbers_by_key(df: DataFrame, names: list[str], key: str | None) -> DataFrame:
+    """The key, then the columns as doubles. Within a partition each key keeps its rows' order."""
+    numbers = [column(name).cast("double").alias(f"c{j}") for j, name in enumerate(names)]
+    if key is None:
+        return df.select(functions.lit(0).alias("key"), *numbers)
+    place = functions.monotonically_increasing_id().alias("place")
+    rows = df.select(column(key).alias("key"), *numbers, place)
+    return rows.sortWithinPartitions("key", "place").drop("place")
+
+
+def merged_as_tree(states: DataFrame) -> DataFrame:
+    """One state for each key. Each level merges runs of `FAN_IN` neighbours."""
+    [[last]] = states.agg(functions.max("last")).collect()
+    span = 1
+    while span == 1 or span <= (last or 0):
+        span *= FAN_IN
+        branch = functions.floor(functions.col("first") / span)
+        states = states.groupBy("key", branch).applyInArrow(workers.merge_states, states.schema)
+    return states
+
+
+def load(rows: Iterable[Row], keyed: bool) -> tuple[dict[Any, NamedModel], list[str]]:
+    models, notes = {}, []
+    for key, first, last, state, own_notes in rows:
+        models[key] = model = NamedModel.from_bytes(bytes(state), workers.label(first, last))
+        if model.engine.changes:
+            own_notes.append(REGIME_NOTE)
+        notes += [f"Key {key!r}: {note}" if keyed else note for note in own_notes]
+    return models, notes
