@@ -10,15 +10,17 @@ from typing import Annotated
 
 import typer
 
+from hms_stream.cli.consume import consume
 from hms_stream.cli.demo import demo
 from hms_stream.cli.flags import with_flag_groups
 from hms_stream.cli.inspect import inspect
 from hms_stream.cli.merge import merge
 from hms_stream.cli.predict import predict
+from hms_stream.cli.produce import produce
 from hms_stream.cli.replay import replay
 from hms_stream.cli.terminal import exits_explained, notices_on_stderr
 
-COMMANDS = (demo, replay, inspect, predict, merge)
+COMMANDS = (demo, replay, consume, produce, inspect, predict, merge)
 THREAD_SETTINGS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -67,5 +69,5 @@ def main() -> None:
 
 def run(arguments: list[str] | None = None) -> None:
     """Run one command, and end in SystemExit."""
-    with notices_on_stderr(), exits_explained():
+    with exits_explained(), notices_on_stderr():
         app(arguments, prog_name="hms-stream")

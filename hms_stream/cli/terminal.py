@@ -39,7 +39,7 @@ class Notices(logging.Handler):
             self.flush()
             say(f"{record.levelname.lower()}: {record.getMessage()}")
         else:
-            self.held_back += 1
+            self.held_back += getattr(record, "stands_for", 1)
 
     def has_room(self) -> bool:
         now = time.monotonic()

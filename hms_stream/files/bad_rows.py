@@ -9,6 +9,8 @@ from hms_stream.errors import HMSError
 from hms_stream.runner.names import quoted
 from hms_stream.runner.records import Records
 
+MOST_NAMED = 20  # in one run of records; a file of nothing but bad rows is read at full speed
+
 log = logging.getLogger(__name__)
 
 
@@ -21,8 +23,10 @@ def report_bad_rows(
         rows = np.flatnonzero(records.is_text[name]).tolist()
         faults |= dict.fromkeys(rows, f"{quoted(name)} holds text where a number belongs")
     faults |= refused
-    for row in sorted(faults):
+    for row in sorted(faults)[:MOST_NAMED]:
         message = f"{records.source}, line {records.positions[row]}: {faults[row]}"
         if strict:
             raise HMSError(f"{message}. Mend the row, or leave out --strict to go on past it.")
         log.warning("%s", message)
+    if (rest := len(faults) - MOST_NAMED) > 0:
+        log.warning(f"{records.source}: {rest:,} more bad rows", extra={"stands_for": rest})

@@ -119,10 +119,9 @@ def shared_settings(parts: Sequence[Part], target: str | None) -> Settings:
         if differences := replace(theirs, ignore=(), options=options).differences(
             replace(ours, ignore=())
         ):
-            said = "; ".join(differences).replace(" was ", " is ").replace(", and is now", " and")
             raise HMSError(
-                f"Cannot merge {first.label} and {part.label}, whose settings differ: {said}. "
-                "Learn all parts with the same settings."
+                f"Cannot merge {first.label} with {part.label}. From the one to the other, "
+                f"{'; '.join(differences)}. Learn all parts with the same settings."
             )
     seeds = {part.runner.settings.options.seed for part in parts}
     options = replace(ours.options, seed=seeds.pop() if len(seeds) == 1 else 0)

@@ -13,9 +13,11 @@ from hms_stream.files.reading import Chunk, find_column
 LATE_RUN = 100  # so many late records in a row mean that the clock was set back
 # No clock in seconds has reached 1e11, so larger numbers count finer units since 1970.
 EPOCH_UNITS = ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3), (0.0, 1.0))
+DAY = 86_400
 DATE_AND_TIME = re.compile(
-    r"(?:(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[ T,]+|$))?"
-    r"(?:(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([AP])M)?)?",
+    r"(?:(?!\d\d?\.\d\d\.00$)"  # 18.00.00 alone is a time of day
+    r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[ T,]+|$))?"
+    r"(?:(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))? ?(?:([AP])M)?)?",
     re.IGNORECASE,
 )
 
@@ -41,7 +43,8 @@ class TimeColumn:
             return np.zeros(len(chunk))
         numbers = chunk.records.numbers[self._name].tolist()
         texts = chunk.cells[self._name].to_pylist()
-        gaps = np.array([self._gap(readings(*cell)) for cell in zip(numbers, texts, strict=True)])
+        cells = zip(numbers, texts, strict=True)
+        gaps = np.array([self._gap(readings(n, text), math.isnan(n)) for n, text in cells])
         if self._latest is None and any(texts):
             example = next(filter(None, texts))[:40]
             raise HMSError(
@@ -50,12 +53,14 @@ class TimeColumn:
             )
         return gaps
 
-    def _gap(self, now: Readings) -> float:
+    def _gap(self, now: Readings, is_text: bool) -> float:
         if all(map(math.isnan, now)):
             return 0.0
         # Of two readings, the one that makes the smaller step is the likelier.
         steps = (new - old for new, old in zip(now, self._latest or now, strict=True))
         gap = min(filter(math.isfinite, steps), key=abs, default=0.0)
+        if gap < -DAY / 2 and is_text and 0 <= now[0] < DAY:  # a time of day, past midnight
+            gap += DAY
         self._late = self._late + 1 if gap < 0 else 0
         if gap >= 0 or self._late >= LATE_RUN:
             self._latest, self._late = now, 0

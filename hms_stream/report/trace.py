@@ -3,7 +3,7 @@
 Nothing here depends on how the stream is cut, so a resumed run draws the same charts.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ BUCKETS = 400
 DRAWN = 4096  # errors kept for the histogram
 RECENT = 200
 SNAPSHOTS = 256
+LARGEST = 1e100  # values are held below this, so that no sum or axis overflows
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 # Rows of `sums`.
@@ -54,8 +55,9 @@ class Trace:
     # A row for each: records so far, scale, intercept, then the coefficients in the model's order.
     snapshots: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
 
-    @np.errstate(over="ignore", invalid="ignore")
     def add(self, records: Scored) -> None:
+        values = {name: getattr(records, name) for name in ("target", "forecast", "low", "high")}
+        records = replace(records, **{n: v.clip(-LARGEST, LARGEST) for n, v in values.items()})
         self.recent = np.hstack([self.recent, records[-RECENT:].stacked()])[:, -RECENT:]
         while records.index[-1] >= BUCKETS * self.span:
             fitting = int(np.searchsorted(records.index, BUCKETS * self.span))
@@ -103,7 +105,7 @@ class Trace:
         earlier = self.snapshots if names[: len(self.names)] == self.names else np.empty((0, 0))
         self.names, self.snapshots = names, np.full((len(earlier) + 1, len(row)), np.nan)
         self.snapshots[:-1, : earlier.shape[1]] = earlier
-        self.snapshots[-1] = row
+        self.snapshots[-1] = np.clip(row, -LARGEST, LARGEST)
         if len(self.snapshots) > SNAPSHOTS:
             records = self.snapshots[:, 0]
             most_crowded = 1 + np.argmin(records[2:] - records[:-2])

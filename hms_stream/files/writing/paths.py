@@ -37,7 +37,7 @@ def obstacle(output: str) -> str | None:
         return None
     path = Path(os.path.realpath(output))
     if path.exists() and not path.is_file():
-        return "it is a folder or a device"
+        return "it is a folder or a device (standard output is -)"
     if not path.parent.is_dir():
         return "its folder does not exist"
     if not os.access(path.parent, os.W_OK):

@@ -1,0 +1,86 @@
+import base64
+import re
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import pytest
+
+from tests.cli.feeds import HEADER, lines, write
+from tests.cli.running import hms
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.size, self.tags, self.addresses, self.text = len(html), set(), [], ""
+        self.feed(html)
+        images = [base64.b64decode(a.partition(",")[2]) for a in self.addresses if a[0] != "#"]
+        self.charts = [" ".join(ElementTree.fromstring(svg).itertext()) for svg in images]
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.addresses += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data + " "
+
+
+@pytest.fixture
+def report(tmp_path):
+    def report(rows, *flags, header=HEADER, target="y"):
+        path, page = write(tmp_path / "feed.csv", rows, header), tmp_path / "report.html"
+        ended = hms("replay", path, "--target", target, "--report", page, *flags)
+        assert ended.code == 0
+        assert "warning" not in ended.err
+        return Page(page.read_text("utf-8"))
+
+    return report
+
+
+def test_the_page_stands_alone_and_shows_what_happened(report):
+    rows = lines(2000) + lines(2000, seed=1, slope=20)
+    rows[1234] = "0,0,s0,7777\n"
+    page = report(rows)
+    assert all(address.startswith("data:") for address in page.addresses)
+    assert not page.tags & {"script", "link", "iframe"}
+    assert re.search(r"Difference\s+feed.csv\s+1,236\s+1,235\s+7,777", page.text)
+    for label in ("regime change", "outlier", "rejected", "last value", "Acceptance", "Scale"):
+        assert label in " ".join(page.charts)
+
+
+def test_its_size_does_not_grow_with_the_stream(report):
+    assert report(lines(200_000)).size < 1.5 * report(lines(12_500)).size
+
+
+def test_many_keys_get_a_table_and_a_few_get_charts(report, monkeypatch):
+    monkeypatch.setattr("hms_stream.report.recorder.FOLLOWED", 2)
+    page = report(lines(3000, sites=300), "--key", "site")
+    assert "40 of 300" in page.text
+    assert len(page.charts) == 8
+
+
+def test_names_stay_text(report):
+    name = "<script>alert(1)</script>$x^$&{{7*7}}"
+    rows = [row.replace("s0", "<iframe>") for row in lines(300)]
+    page = report(rows, "--key", "<u>", header=f"{name},b,<u>,<i>y\n", target="<i>y")
+    assert not page.tags & {"script", "iframe", "u", "i"}
+    assert name in page.text
+    assert name[:20] in page.charts[-1]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        lines(1),
+        ["1,2,s0,3\n"] * 300,
+        ["x,x,s0,3\n", "x,x,s0,4\n"] * 100,
+        [*lines(300), "1,2,s0,1.7e308\n", "1,2,s0,-1.7e308\n", *lines(300)],
+        ["1,2,s0,1.7e308\n", "1,2,s0,-1.7e308\n"] * 150,
+        [f"{i % 7}e-300,1e300,s0,{i % 5}e-310\n" for i in range(300)],
+    ],
+    ids=["one row", "constant", "no features", "two huge values", "all huge", "tiny"],
+)
+def test_odd_streams_get_a_page_too(report, rows):
+    page = report(rows)
+    assert len(page.charts) >= 3
+    assert not re.search(r"\b(nan|None|inf)\b", page.text)
