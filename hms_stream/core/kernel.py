@@ -4,6 +4,7 @@ import numpy as np
 
 from hms_stream.core.chain import accept_probability, uniform
 from hms_stream.core.columns import is_usual, line_at, mask, mask_by_target
+from hms_stream.core.drift import leans
 from hms_stream.core.forecast.layer import forecast, miss_target, see_target
 from hms_stream.core.forecast.uncertainty import FAR, current_deviation, follow_error
 from hms_stream.core.huber import huber_loss
@@ -99,6 +100,10 @@ def advance(
         follow_error(registers, error)
         if registers.piloted:
             watch(registers, residual)
+            if registers.may_lean and abs(residual) < registers.far:
+                pull = min(max(residual / registers.tau, -1.0), 1.0)
+                if leans(x, pull, registers.fresh_records, vectors):
+                    registers.due_records = registers.spacing = 0
             out[ACCEPT_PROBABILITY, i], flags[ACCEPTED, i] = offer(
                 state, x, y, weight, index, loss, True
             )

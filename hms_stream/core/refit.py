@@ -29,6 +29,8 @@ from hms_stream.core.state import (
     ESTIMATE,
     HUGE,
     INDEX,
+    LEAN,
+    LEAN_VARIANCE,
     PILOT,
     TRACKER,
     WIDTH,
@@ -228,6 +230,8 @@ def schedule(engine: Engine) -> None:
         spacing = max(spacing, DRIFTING_SPACING, engine.width)
         spacing = min(spacing, max(age // 4, 1), registers.window_limit)
         registers.due_accepted = options.n_sub
+        registers.may_lean = spacing > 2 * max(DRIFTING_SPACING, engine.width)
+        engine.state.vectors[LEAN : LEAN_VARIANCE + 1] *= registers.may_lean
         running = registers.run if registers.alarm >= regime.ALARM else 0
         registers.due_run = max(regime.shortest_run(engine.width), running * 4 // 3)
     registers.spacing = registers.due_records = spacing

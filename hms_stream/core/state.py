@@ -15,7 +15,7 @@ COUNTERS = (
     # rows ever put in each store, and in the first two since the last refit
     "window_count", "reservoir_count", "sample_count", "fresh_records", "fresh_accepted",
     # the schedule: the kernel stops for a refit when one of the last three is reached
-    "piloted", "spacing", "due_records", "due_accepted", "due_run",
+    "piloted", "spacing", "due_records", "due_accepted", "due_run", "may_lean",
     # the run of large errors, and the run of stuck targets
     "alarm", "run", "repeats",
     # the forecast layer
@@ -42,7 +42,8 @@ CHALLENGER = 3  # stands in for the tracker while a regime change is likely but 
 CHAIN = 4  # the record that is the chain's state
 CENTRE, WIDTH, LOW, HIGH, TRUSTED_LOW, TRUSTED_HIGH = range(5, 11)  # see columns.py
 LAST, BEFORE, FAST, SLOW = range(11, 15)  # recent records and their running means
-VECTORS = 15
+LEAN, LEAN_VARIANCE = 15, 16  # see drift.py
+VECTORS = 17
 
 # Columns of a stored row. From TARGET on, a row is laid out like the vectors.
 INDEX, WEIGHT = 0, 1
