@@ -13,6 +13,7 @@ from hms_stream.core.jit import compiled
 from hms_stream.core.linalg import factor, substitute, subtract_line
 
 EVIDENCE = 2.5  # standard errors by which a shorter horizon must beat the longest
+TIE = 0.25  # standard errors within which the longer horizon wins
 SCALE, CHOICE = 0, 1
 
 
@@ -63,7 +64,7 @@ class Averages:
         gain, variance = self.contest
         longest = len(gain) - 1
         if self.choice != longest or (gain > EVIDENCE * np.sqrt(variance)).any():
-            self.marks[CHOICE] = longest - gain[::-1].argmax()
+            self.marks[CHOICE] = np.flatnonzero(gain >= (gain - TIE * np.sqrt(variance)).max())[-1]
 
     def absorb(
         self,

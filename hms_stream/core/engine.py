@@ -66,7 +66,7 @@ class Engine:
         keys = np.frombuffer(hashlib.sha256(seed.to_bytes(8, "little")).digest(), "<i8")
         registers.chain_key, registers.sample_key = keys[:2]
         registers.n_sub, registers.burn_in = options.n_sub, options.burn_in
-        registers.track = registers.awake = options.track
+        registers.track = options.track
         registers.scale = registers.deviation = registers.fade = 1.0
         registers.tau = options.tau or 1.0
         registers.far, registers.quantile = np.inf, quantile(self.surprises, DEFAULT_LEVEL)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,7 +39,7 @@ class SourceCache(FunctionCache):
         with suppress(Exception):  # a damaged cache only costs a compilation
             found = super().load_overload(sig, target_context)
         if found is None:
-            announce_compilation()
+            announce_compilation("Later runs reuse the result.")
         return found
 
     def save_overload(self, sig: Any, data: Any) -> None:
@@ -47,18 +47,23 @@ class SourceCache(FunctionCache):
             super().save_overload(sig, data)
 
 
+class NoCache(NullCache):
+    def load_overload(self, sig: Any, target_context: Any) -> None:
+        announce_compilation("No folder can hold the result: set NUMBA_CACHE_DIR to keep it.")
+
+
 @cache
-def announce_compilation() -> None:
-    logging.getLogger("hms_stream").info(
-        "Compiling the operator for this machine. Later runs reuse the result."
-    )
+def announce_compilation(outlook: str) -> None:
+    logging.getLogger("hms_stream").info("Compiling the operator for this machine. %s", outlook)
 
 
 def compiled(function: Function) -> Function:
     """For a function that Python calls."""
     dispatcher: Any = numba.njit(**FLAGS)(function)
-    with suppress(RuntimeError, AttributeError):  # no folder can be written: compile each run
+    try:
         dispatcher._cache = SourceCache(function)
+    except (RuntimeError, AttributeError):  # no folder can be written
+        dispatcher._cache = NoCache()
     return cast(Function, dispatcher)
 
 

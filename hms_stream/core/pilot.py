@@ -13,13 +13,15 @@ from hms_stream.core.linalg import factor, gram, median, project, substitute, su
 
 TUKEY_REACH = 4.685  # deviations; 95% efficient on Gaussian noise
 TIGHT_REACH = 1.548  # deviations; withstands half of the rows being bad
-ABSOLUTE_STEPS, TIGHT_STEPS, TUKEY_STEPS = 8, 6, 4
+ABSOLUTE_STEPS, TIGHT_STEPS, TUKEY_STEPS = 8, 10, 4
 
 
 def fit_pilot(problem: Problem) -> np.ndarray:
     size = len(problem.design)
     line = np.zeros(size)
     line[0] = median(problem.y)
+    if 2 * len(problem) <= size:  # too few rows to say anything of the slopes
+        return line
     reweigh(
         problem.design, problem.y, problem.weights,
         line, np.empty((2, size, size)), np.empty((2, len(problem))), np.empty(size),

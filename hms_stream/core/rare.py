@@ -9,8 +9,19 @@ import numpy as np
 from hms_stream.core.huber import Problem
 from hms_stream.core.jit import compiled
 from hms_stream.core.linalg import median
+from hms_stream.core.pilot import fit_pilot
 
 LEAST_RECORDS = 3
+
+
+def fit_keeping_rare(recent: Problem, old: np.ndarray) -> np.ndarray:
+    """A new pilot that keeps the old slopes of the columns that these rows hardly set."""
+    rare = np.count_nonzero(recent.design, axis=1) < LEAST_RECORDS
+    rare[0] = False
+    kept = old * rare
+    return kept + fit_pilot(
+        Problem(recent.design * ~rare[:, None], recent.residuals(kept), recent.weights)
+    )
 
 
 def mend_rare_slopes(recent: Problem, line: np.ndarray, residuals: np.ndarray, far: float) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from hms_stream.core import health, regime
 from hms_stream.core.columns import REMOTE, centred, open_columns, survey, to_problem, uncentred
 from hms_stream.core.forecast.lags import forget_steps, refit_lags
+from hms_stream.core.forecast.layer import STRIKES
 from hms_stream.core.forecast.tracker import track, wake_or_sleep
 from hms_stream.core.forecast.uncertainty import FAR, recalibrate
 from hms_stream.core.huber import (
@@ -21,7 +22,7 @@ from hms_stream.core.huber import (
 from hms_stream.core.kernel import offer_rows
 from hms_stream.core.linalg import median
 from hms_stream.core.pilot import fit_pilot
-from hms_stream.core.rare import mend_rare_slopes
+from hms_stream.core.rare import fit_keeping_rare, mend_rare_slopes
 from hms_stream.core.state import (
     CENTRE,
     CHAIN,
@@ -54,13 +55,15 @@ def refit(engine: Engine) -> None:
     elif changed_regime(engine, rows):
         rows = engine.window()
         residuals = start_chain(engine, rows, first_time=False)
+    elif was_misled(engine, rows):
+        residuals = start_chain(engine, rows, first_time=False)
     else:
         residuals = roll_pilot(engine, rows)
     engine.surprises = recalibrate(registers, rows)
     if engine.options.track:
         if registers.awake:
             refit_lags(engine.state.lag_model, registers)
-        wake_or_sleep(registers, residuals)
+        wake_or_sleep(registers, engine.state.lag_model, residuals)
     if not (engine.options.track and registers.piloted):
         vectors[TRACKER] = vectors[ESTIMATE]
     health.check_acceptance(engine)
@@ -69,10 +72,13 @@ def refit(engine: Engine) -> None:
 
 def fit_from_scratch(engine: Engine, rows: np.ndarray) -> tuple[Problem, np.ndarray, np.ndarray]:
     vectors = engine.state.vectors
-    open_columns(vectors)
+    if not engine.registers.piloted:
+        open_columns(vectors)
     survey(rows, vectors)
     recent = to_problem(rows, vectors)
-    line = fit_pilot(recent)
+    line = (
+        fit_keeping_rare(recent, vectors[PILOT]) if engine.registers.piloted else fit_pilot(recent)
+    )
     residuals = set_pilot(engine, recent, line, fitted=True)
     vectors[ESTIMATE] = vectors[TRACKER] = vectors[PILOT]
     return recent, line, residuals
@@ -123,8 +129,18 @@ def changed_regime(engine: Engine, rows: np.ndarray) -> bool:
         engine.keep_window(run)
     elif challenger.credible and engine.options.track:
         vectors[CHALLENGER] = uncentred(challenger.line, vectors)
-        registers.challenged, registers.challenger_scale = True, challenger.scale
+        registers.challenged, registers.challenger_scale = STRIKES, challenger.scale
     return challenger.proven
+
+
+def was_misled(engine: Engine, rows: np.ndarray) -> bool:
+    """A second opinion on a young pilot, which had few rows, each time that their number grows."""
+    registers, vectors = engine.registers, engine.state.vectors
+    age, before = registers.window_count, registers.window_count - registers.fresh_records
+    if before > 4 * engine.n_pilot or (age * age).bit_length() == (before * before).bit_length():
+        return False
+    recent = to_problem(rows, vectors)
+    return regime.is_outdone(centred(vectors[PILOT], vectors), recent)
 
 
 def roll_pilot(engine: Engine, rows: np.ndarray) -> np.ndarray:

@@ -50,9 +50,20 @@ def challenge(run: Problem, pilot: np.ndarray, scale: float) -> Challenger | Non
     if error > FAR_BETTER * pilot_error:
         return None
     offset_error = min(robust_deviation(miss - median(miss)) for miss in (missed, newer.y))
+    line = fit_pilot(run)
+    goes_on = median(np.abs(missed[-3:]) - np.abs(run[-3:].residuals(line))) > 0
+    no_burst = len(run) > LONGEST_BURST + held_out // 2 or error < FAR_BETTER * offset_error
     return Challenger(
-        fit_pilot(run),
+        line,
         error,
-        credible=len(run) > LONGEST_BURST + held_out // 2 or error < FAR_BETTER * offset_error,
+        credible=goes_on and no_burst,
         proven=len(older) > max(1.5 * LONGEST_BURST, 3 * len(pilot)),
     )
+
+
+def is_outdone(pilot: np.ndarray, rows: Problem) -> bool:
+    """Whether a line from scratch is far better on rows that the pilot has already learned."""
+    if len(rows) < 4 * len(pilot):
+        return False
+    error = robust_deviation(rows.residuals(fit_pilot(rows)))
+    return error < FAR_BETTER * robust_deviation(rows.residuals(pilot))

@@ -56,9 +56,8 @@ class RecordFeed:
             except (KeyError, TypeError, struct.error):
                 pass
         values, y = self.arrange(x), target_value(y)
-        if x.keys() <= self._layout.places.keys() and ON_OR_OFF.issuperset(
-            self._indicators(values)
-        ):
+        known = x.keys() <= self._layout.places.keys()
+        if known and ON_OR_OFF.issuperset(self._indicators(values)):
             return self._engine.learn_one(values, y, w)
         row = np.array([[feature_value(name, value) for name, value in x.items()]])
         self.model.update_columns(list(x), row, np.array([y]), np.array([w]))

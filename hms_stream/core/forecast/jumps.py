@@ -19,7 +19,7 @@ MEMORY = 0.98
 
 def empty_jumps() -> np.ndarray:
     """Lasted minus did not last. With no experience, a jump needs a close confirmation."""
-    tally = np.full((len(KINDS), SIZES), -0.5)
+    tally = np.full((len(KINDS), SIZES), -1.5)
     tally[CLOSELY] = 0.5
     return tally
 

@@ -16,6 +16,7 @@ from hms_stream.core.linalg import solve
 from hms_stream.core.state import BEFORE, CENTRE, FAST, LAST, SLOW
 
 TERMS = 11  # in the target's units; the features' own steps follow
+LINE_STEP = 4  # the term that says how far the line has moved
 COEFFICIENTS, MOMENTS, GRAM = 0, 1, 2
 FAST_GAIN, SLOW_GAIN = 0.3, 0.05
 MEMORY = 3000  # records
@@ -94,10 +95,7 @@ def refit_lags(model: np.ndarray, registers: Any) -> None:
     gram = model[GRAM:].copy()
     gram.reshape(-1)[: TERMS * len(gram) + TERMS : len(gram) + 1] += ridge * gram[0, 0]
     model[COEFFICIENTS] = solve(gram, model[MOMENTS], ridge)
-    # Rows from a far quieter time have weights that would outvote all to come.
-    quieter = min(10 * registers.lag_scale / registers.scale, 1.0)
-    model[MOMENTS:] *= quieter * np.exp(-registers.fresh_records / max(MEMORY, 30 * len(model)))
-    registers.lag_scale = registers.scale
+    model[MOMENTS:] *= np.exp(-registers.fresh_records / max(MEMORY, 30 * len(model)))
 
 
 def forget_steps(model: np.ndarray, features: np.ndarray) -> None:

@@ -6,12 +6,13 @@ import numpy as np
 
 from hms_stream.core.columns import line_at
 from hms_stream.core.forecast.jumps import follows
-from hms_stream.core.forecast.lags import forecast_step, learn_step, remember
+from hms_stream.core.forecast.lags import LINE_STEP, forecast_step, learn_step, remember
 from hms_stream.core.forecast.uncertainty import FAR
 from hms_stream.core.jit import helper, inlined
 from hms_stream.core.state import CHALLENGER, ESTIMATE, LAST, TRACKER, State
 
 SWITCHED_OFF = 200  # repeats after which a stuck target is taken at its word
+STRIKES = 2  # records in a row that only the old line explains, and the challenger is out
 ERROR_MEMORY = 0.998
 LAGS_MUST_SAVE = 0.99  # of the line's error
 LEAP = 10.5  # no limit here is a round number, on which whole-numbered targets would sit
@@ -43,6 +44,11 @@ def largest_unit(registers: Any) -> float:
 
 
 @inlined
+def nearer(y: float, one: float, other: float) -> float:
+    return one if abs(y - one) <= abs(y - other) else other
+
+
+@inlined
 def miss_target(state: State) -> None:
     """Once targets are later than usual, the forecast fades to the plain line."""
     registers = state.registers[0]
@@ -65,8 +71,9 @@ def follow_target(
         return not stuck
     last, usual = vectors[LAST, 0], max(registers.deviation, 0.6 * registers.resolution)
     expected = by_line + registers.fade * (by_lags - by_line)
+    by_step = last + state.scratch[TERMS_ROW, LINE_STEP]
     # A miss of the forecast's own making is no jump of the target.
-    origin = expected if abs(y - expected) < abs(y - last) else last
+    origin = nearer(y, nearer(y, last, expected), by_step)
     taken = follows(registers, state.jumps, y, origin, FAR * usual, stuck)
     if stuck and not taken:
         return False
@@ -75,7 +82,7 @@ def follow_target(
         line_error, lag_error = abs(y - by_line), abs(y - by_lags)
         registers.line_error = ERROR_MEMORY * registers.line_error + min(line_error, cap)
         registers.lag_error = ERROR_MEMORY * registers.lag_error + min(lag_error, cap)
-        if lag_error < cap:
+        if min(lag_error, abs(y - by_step)) < cap:
             weight = 1 / max(lag_error, 0.3 * registers.deviation, cap / 1000)
             learn_step(state.lag_model, state.scratch[TERMS_ROW], y - last, weight)
             registers.lags += 1
@@ -97,10 +104,12 @@ def see_target(
     if not counted:
         miss_target(state)
         return
-    if registers.challenged and abs(y - by_line) > FAR * registers.challenger_scale:
-        registers.challenged = (
-            abs(y - line_at(x, state.vectors, TRACKER)) > FAR / 2 * registers.scale
-        )
+    if registers.challenged:
+        new, old = abs(y - by_line), abs(y - line_at(x, state.vectors, TRACKER))
+        if new < old:
+            registers.challenged = STRIKES
+        elif old < FAR * registers.scale and new > old + 2 * registers.challenger_scale:
+            registers.challenged -= 1
     if registers.unlabelled or registers.usual_gap:
         gap = min(registers.unlabelled, 2 * registers.usual_gap + 1)  # one outage is no habit
         registers.usual_gap += 0.1 * (gap - registers.usual_gap)
