@@ -65,7 +65,7 @@ class Chunk:
         )
 
     def rows(self, which: Sequence[int] | None = None) -> list[dict[str, object]]:
-        """Rows as JSON would hold them: numbers, text, and None for what is missing."""
+        """Rows as JSON would hold them: numbers, text, "inf", and None for what is missing."""
         rows = range(len(self)) if which is None else which
         columns = {name: self._values(name) for name in self.records.numbers}
         if self.fixed_columns:
@@ -87,7 +87,7 @@ class Chunk:
 
 def _value(number: float, cell: str) -> object:
     if not number.is_integer():
-        return number if math.isfinite(number) else None
+        return None if math.isnan(number) else str(number) if math.isinf(number) else number
     if abs(number) < 2**53:
         return int(number)
     return int(cell) if LONG_INTEGER.fullmatch(cell) else number

@@ -32,6 +32,9 @@ class Decoder:
 
     def decode(self, data: bytes, line: int) -> bytes:
         """`line` is the one that `data` starts in. Half a character at the very end is dropped."""
+        none_pending = not self._after_return and not self._decoder.getstate()[0]
+        if self._encoding == "utf-8" and none_pending and data.isascii() and b"\r" not in data:
+            return data
         try:
             text = self._decoder.decode(data).replace("\ufeff", "")  # files joined by cat have many
         except UnicodeError:

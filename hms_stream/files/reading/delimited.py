@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from statistics import median_high
 from typing import NamedTuple
 
@@ -29,6 +30,10 @@ class Form:
     layout: Layout
     table: Table
     first_line: int
+
+    def grid(self, lines: Lines) -> Grid:
+        """Of lines that nothing follows."""
+        return self.splitter.grid(lines, self.table.widths, is_last=True)[0]
 
 
 class _Merit(NamedTuple):
@@ -101,36 +106,38 @@ def _best_split(request: Request, head: Lines, given: str | None) -> tuple[Split
 
 
 def read_delimited(request: Request, text: Text, form: Form) -> Iterator[Chunk]:
-    form.table.explain()
-    splitter, widths = form.splitter, form.table.widths
+    splitter, table = form.splitter, form.table
+    table.explain()
     most = MAX_CELLS // form.layout.width
     waiting = Lines(b"", 1)  # from a quote that is still open, or a last line without an end
     for lines in text:
         lines = splitter.with_delimiters(lines[max(form.first_line - lines.first, 0) :])
         for start in range(0, len(lines), most):
             waiting += lines[start : start + most]
-            if not waiting.unended:
-                grid, used = splitter.grid(waiting, widths, is_last=False)
-                waiting = waiting[used:]
-                yield form.table.chunk(grid)
+            if waiting.unended:
+                break
+            chunk = table.scanned(waiting, splitter.delimiter, partial(form.grid, waiting))
+            used = len(waiting)
+            if chunk is None:
+                grid, used = splitter.grid(waiting, table.widths, is_last=False)
+                chunk = table.chunk(grid)
+            waiting = waiting[used:]
+            yield chunk
     if waiting.data:
         yield from _last_rows(request, form, waiting)
 
 
 def _last_rows(request: Request, form: Form, lines: Lines) -> Iterator[Chunk]:
-    def grid_of(lines: Lines) -> Grid:
-        return form.splitter.grid(lines, form.table.widths, is_last=True)[0]
-
-    grid = grid_of(lines)
+    grid = form.grid(lines)
     if request.growing and 0 in grid.faults and len(grid.faults | grid.misfits) == len(grid.lines):
         request.leave_for_later(lines.first)  # a quoted cell is still being written
         return
-    if not lines.unended:
+    if not lines.unended or not lines.text(len(lines) - 1):
         yield form.table.chunk(grid)
         return
     if before := int(grid.lines[-1]) - lines.first:
-        yield form.table.chunk(grid_of(lines[:before]))
-        grid = grid_of(lines[before:])
+        yield form.table.chunk(form.grid(lines[:before]))
+        grid = form.grid(lines[before:])
     if _ends_early(grid, form.layout) or (chunk := form.table.chunk(grid)).records.faults:
         if request.growing:
             request.leave_for_later(grid.lines[0])

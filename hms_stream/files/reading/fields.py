@@ -94,16 +94,17 @@ class Splitter:
         regular = np.ones(len(lines), bool)
         if b'"' in lines.data:
             regular = arrow.matches(arrow.strings_at(lines.data, lines.offsets), self._regular)
-        regular &= np.diff(lines.offsets) > 1
+        starts = np.diff(lines.offsets) > 1  # which lines start a record
+        regular &= starts
         columns = self._split_regular(lines, regular, width)
-        numbers = np.arange(lines.first, lines.first + len(lines))
+        numbers = lines.numbers
         if regular.all():
             return Grid(lines=numbers, columns=columns), len(lines)
 
         place = np.cumsum(regular) - 1  # in `columns`, where the other records will go last
         others: list[list[str]] = []
-        starts, misfits, faults = np.ones(len(lines), bool), {}, {}
-        for row in np.flatnonzero(~regular).tolist():
+        misfits, faults = {}, {}
+        for row in np.flatnonzero(starts & ~regular).tolist():
             if not starts[row]:
                 continue
             cells, count = self.record(lines, row)

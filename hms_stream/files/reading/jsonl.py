@@ -53,11 +53,9 @@ def read_jsonl(request: Request, text: Text) -> Iterator[Chunk]:
         if not objects:
             continue
         for records, cells in to_records(objects, request.source, lines.first + np.array(rows)):
-            is_text = {
-                name: where
-                for name, found in records.is_text.items()
-                if (where := _without_codes(found, cells[name], request.codes)).any()
-            }
+            is_text = records.is_text
+            if request.options.na_values:
+                is_text = {n: _not_codes(is_text[n], cells[n], request.codes) for n in is_text}
             chunk = request.chunk(
                 records.positions, records.numbers, is_text, partial(_texts, cells), records.faults
             )
@@ -76,9 +74,8 @@ def _respelled(objects: list[Any], names: ColumnNames) -> list[Any]:
     return objects
 
 
-def _without_codes(is_text: np.ndarray, values: list[Any], codes: MissingCodes) -> np.ndarray:
-    found = {text for text in {v for v in values if type(v) is str} if text in codes}
-    return is_text & [type(v) is not str or v not in found for v in values] if found else is_text
+def _not_codes(is_text: np.ndarray, values: list[Any], codes: MissingCodes) -> np.ndarray:
+    return is_text & [type(value) is not str or value not in codes for value in values]
 
 
 def _texts(cells: Cells, name: str) -> pa.Array:

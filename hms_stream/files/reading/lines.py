@@ -38,6 +38,10 @@ class Lines:
         ends = np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord("\n")) + 1
         return np.concatenate([[0], ends])
 
+    @property
+    def numbers(self) -> np.ndarray:
+        return np.arange(self.first, self.first + len(self))
+
     def __len__(self) -> int:
         return len(self.offsets) - 1
 

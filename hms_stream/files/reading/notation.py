@@ -3,12 +3,8 @@
 import re
 from contextlib import suppress
 
-from hms_stream.runner import objects
+from hms_stream.runner.objects import MISSING
 
-MISSING = objects.MISSING | {
-    *("mm", "missing", "nil", "nat", "<na>", "n.a.", "\\n", "?", ".", "-", "--", "---", "–", "—"),
-    *("#n/a", "#na", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
-}
 TRUTHS = {"true": "1", "false": "0"}
 PADDING = " \t\n\xa0\u2009\u202f\u3000\u200b\0\x1a"  # \x1a ends a file that DOS wrote
 

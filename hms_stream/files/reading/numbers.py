@@ -43,7 +43,7 @@ class NumberReader:
         return numbers, is_text
 
     def _read_mixed(self, cells: pa.Array, mark: str | None) -> tuple[np.ndarray, np.ndarray]:
-        values, is_text = np.full(len(cells), np.nan), ~self.is_missing(cells)
+        values, is_text = np.full(len(cells), np.nan), ~self._is_missing(cells)
         cells = pc.utf8_trim(cells.filter(arrow.from_numpy(is_text)), PADDING)
         if (found := _cast(_with_points(cells, mark))) is not None:
             values[is_text] = found
@@ -55,7 +55,7 @@ class NumberReader:
         values[rows], is_text[rows] = arrow.to_numpy(digits), False
         return values, is_text
 
-    def is_missing(self, cells: pa.Array) -> np.ndarray:
+    def _is_missing(self, cells: pa.Array) -> np.ndarray:
         words = pc.utf8_lower(pc.utf8_trim(cells, PADDING))
         return arrow.to_mask(pc.is_in(words, value_set=self._words))
 

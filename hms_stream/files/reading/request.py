@@ -94,8 +94,12 @@ class Request:
 
 
 def _keys(cells: pa.Array) -> list[str | None]:
-    """A key is text, even NA or 007. But 7.0 is 7, as a float column is saved."""
     encoded = cells.dictionary_encode()
-    texts = (unicodedata.normalize("NFC", t.strip(PADDING)) for t in encoded.dictionary.to_pylist())
-    keys = [m[1] if (m := WHOLE_WITH_POINT.fullmatch(text)) else text or None for text in texts]
+    keys = list(map(_key, encoded.dictionary.to_pylist()))
     return np.array(keys, object)[arrow.to_numpy(encoded.indices, np.int32)].tolist()
+
+
+def _key(cell: str) -> str | None:
+    """A key is text, even NA or 007. But 7.0 is 7, as a column of floats is saved."""
+    text = unicodedata.normalize("NFC", cell.strip(PADDING).replace("\xa0", " "))
+    return whole[1] if (whole := WHOLE_WITH_POINT.fullmatch(text)) else text or None

@@ -3,7 +3,9 @@
 import logging
 import re
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +14,7 @@ from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.reading import arrow
 from hms_stream.files.reading.chunk import Chunk
 from hms_stream.files.reading.layout import Layout
+from hms_stream.files.reading.lines import Lines
 from hms_stream.files.reading.marks import Marks
 from hms_stream.files.reading.names import fold, tidy
 from hms_stream.files.reading.notation import PADDING, is_number
@@ -24,6 +27,7 @@ from hms_stream.runner.names import quoted
 TOTAL = r"^\s*(?i:(grand |sub)?totals?|summe|gesamt)\s*:?\s*$"
 STATISTIC = r"^\s*(?i:sum|mean|average|avg|median|min(imum)?|max(imum)?|count)\s*:?\s*$"
 NOTHING = r"[^\s\S]"
+WORTH_SCANNING = 1 << 19  # bytes; small files and slow pipes are spared loading the compiled pass
 
 log = logging.getLogger(__name__)
 
@@ -99,10 +103,24 @@ class Table:
             numbers = {name: values[kept] for name, values in numbers.items()}
             is_text = {name: text[kept] for name, text in is_text.items() if text[kept].any()}
             faults = {int(moved[row]): why for row, why in faults.items()}
-        for name in self._unnamed - is_text.keys():
-            if np.isnan(numbers[name]).all():
-                del numbers[name]
+        numbers = self._shown(numbers, is_text)
         return self._request.chunk(grid.lines[kept], numbers, is_text, columns.__getitem__, faults)
+
+    def scanned(self, lines: Lines, delimiter: str, grid: Callable[[], Grid]) -> Chunk | None:
+        """The same as `chunk(grid())` but quicker, if these lines hold only plain numbers."""
+        if len(lines.data) < WORTH_SCANNING or self._first_name:
+            return None
+        from hms_stream.files.reading.scanning import scan
+
+        if (found := scan(lines, delimiter, list(map(self._marks.of, self._names)))) is None:
+            return None
+        numbers = self._shown(dict(zip(self._names, found, strict=True)), {})
+        columns = cache(lambda: dict(zip(self._names, grid().columns, strict=True)))
+        return self._request.chunk(lines.numbers, numbers, {}, lambda name: columns()[name], {})
+
+    def _shown(self, numbers: Columns, is_text: Columns) -> Columns:
+        empty = {name for name in self._unnamed - is_text.keys() if np.isnan(numbers[name]).all()}
+        return {name: values for name, values in numbers.items() if name not in empty}
 
     def _read(self, columns: dict[str, pa.Array], grid: Grid) -> tuple[Columns, Columns]:
         if grid.numbers is None:
@@ -132,8 +150,10 @@ class Table:
     def _is_filler(self, cells: list[str], line: int, is_misfit: bool) -> bool:
         """An empty row, a comment, a row of totals, or the header over again."""
         signature, place = _signature(cells), f"{self._request.source}, line {line}"
-        if signature in self._above or COMMENT.match(cells[0]):
+        if signature in self._above:
             return True
+        if COMMENT.match(cells[0]):  # but ##### is a spreadsheet's cell that was too narrow
+            return is_misfit or bool(cells[0].strip("# ")) or len(signature) == 1
         if len(names := set(self._header) & set(signature) - {""}) > 1:
             if _signature(Row(line, cells).as_header().cells) == self._header:
                 return True
@@ -146,7 +166,7 @@ class Table:
             message = f"{place} is left out: {quoted(cells[0].strip())} marks a row of totals."
             warnings.warn(message, HMSWarning, stacklevel=2)
             return True
-        return is_misfit and cells[0].startswith("#") and not cells[0][1:2].isupper()
+        return is_misfit and cells[0].startswith("#") and not any(map(is_number, cells))
 
 
 def _signature(cells: list[str]) -> tuple[str, ...]:
