@@ -22,9 +22,11 @@ from hms_stream.runner.runner import Runner
 if TYPE_CHECKING:
     from hms_stream.cli.flags import OutputFlags
 
+UNASKED_BYTES = 20_000_000  # with thousands of keys, the rows would outweigh the models
+
 
 class Outputs:
-    """With a state `folder`, the bounded outputs are always followed: a later run may want them."""
+    """With a state `folder`, rows and report are followed unasked: a later run may want them."""
 
     def __init__(
         self, wanted: "OutputFlags", runner: Runner, folder: Path | None, saved: Mapping[str, bytes]
@@ -33,7 +35,8 @@ class Outputs:
         self._schema = answers_schema(REPLAY_FIELDS, runner.settings.keyed)
         self._write: Write | None = None
         self._rows = self._recorder = self._journal = None
-        if folder or wanted.sample_out or wanted.reservoir_out:
+        self._wants_rows = wanted.sample_out or wanted.reservoir_out
+        if folder or self._wants_rows:
             self._rows = KeptRows(runner, saved.get("rows"))
         if folder or wanted.report:
             self._recorder = Recorder(runner, saved.get("report"))
@@ -57,6 +60,8 @@ class Outputs:
     def add(self, chunk: Chunk, results: Results) -> None:
         if self._rows:
             self._rows.add(chunk, results)
+            if self._rows.size > UNASKED_BYTES and not self._wants_rows:
+                self._rows = None
         if self._recorder:
             self._recorder.add(chunk.records, results)
         if self._write:

@@ -1,12 +1,13 @@
 """Score rows with saved models, by the plain line. Nothing is learned."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from hms_stream.errors import HMSError
+from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.bad_rows import report_bad_rows
 from hms_stream.files.reading import Chunk
 from hms_stream.files.source import Source, check_columns
@@ -50,10 +51,14 @@ class Predictor:
     def _check(self, first: Chunk) -> None:
         records = first.records
         if self._features and not records.numbers.keys() & self._features:
-            raise HMSError(
+            message = (
                 f"{records.source} has none of the model's features, which are "
                 f"{listed(self._features)}. Its columns are {listed(records.numbers)}."
             )
+            if not first.fixed_columns and first.progress != 1:  # later records may have them
+                warnings.warn(message, HMSWarning, stacklevel=2)
+            else:
+                raise HMSError(message)
         check_columns(first, [], self._features)
 
     def _predict(self, records: Records) -> tuple[np.ndarray, dict[int, str]]:

@@ -82,9 +82,9 @@ def close_up(trace: Trace) -> str:
     latest.fill_between(
         records, recent.low, recent.high, color=OURS, alpha=0.16, lw=0, label="90% interval"
     )
-    latest.plot(records, recent.forecast, color=OURS, label="forecast")
+    latest.plot(records, recent.prediction, color=OURS, label="forecast")
     latest.plot(records[~is_outlier], recent.target[~is_outlier], ".", color=TARGET, ms=3)
-    frame(latest, np.r_[recent.target[~is_outlier], recent.forecast])
+    frame(latest, np.r_[recent.target[~is_outlier], recent.prediction])
     mark_outliers(latest, records[is_outlier], recent.target[is_outlier])
     count_records(latest, ticks=5)
     latest.set_title(f"The last {len(records)} records")
@@ -94,6 +94,9 @@ def close_up(trace: Trace) -> str:
 
 
 def histogram(axes: Axes, drawn: Scored) -> None:
+    drawn = drawn[drawn.accept_probability > 0]
+    if not len(drawn.index):
+        axes.text(0.5, 0.5, "None since the warm-up", ha="center", transform=axes.transAxes)
     reach = 3 * float(np.quantile(np.abs(drawn.error), 0.8) if len(drawn.error) else 0) or 1.0
     edges = np.linspace(-reach, reach, 42)
     for label, color, chosen in (("accepted", OURS, 1), ("rejected", RIVAL, 0)):
@@ -115,7 +118,7 @@ def health(trace: Trace, length: int, changes: Sequence[int]) -> str:
     errors.set_title("Mean error")
     frame(errors, np.r_[ours, last_value], from_zero=True)
     legend(errors)
-    acceptance.plot(*trace.mean(rows.ACCEPTED, rows.SCORED, joined=8), color=OURS)
+    acceptance.plot(*trace.mean(rows.ACCEPTED, rows.OFFERED, joined=8), color=OURS)
     acceptance.set_title("Acceptance rate")
     acceptance.set_ylim(0, 1.02)
     acceptance.yaxis.set_major_formatter(PercentFormatter(1))

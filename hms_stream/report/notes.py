@@ -43,17 +43,23 @@ def remarks(summary: Summary) -> Iterator[str]:
     codes = defaultdict(list)
     for found in summary["suspected_missing_codes"]:
         codes[found["value"]].append(found)
+    from_kafka = any("topic" in model for model in summary["models"])
     for value, found in codes.items():
+        remedy = (
+            "have the feed send null in its place" if from_kafka else f"add --na-values={value:g}"
+        )
         times = counted(sum(one["count"] for one in found), "time")
         columns = joined([one["column"] for one in found], 6)
         yield (
             f"{value:g} looks like a missing-value code: it occurs {times} in {columns}. "
-            f"If it is one, add --na-values={value:g}"
+            f"If it is one, {remedy}"
         )
     if texts := summary["text_in_features"]:
         cells = counted(sum(texts.values()), "cell")
         yield f"Text in {cells} of {joined(list(texts), 6)} was taken as missing."
     if keys := summary["refused_keys"]:
         yield f"Keys past --max-keys were refused, first {joined(keys)}. Raise it to learn them."
+    if summary["models"] and not any(model["accepted"] for model in summary["models"]):
+        yield "The stream ended within the warm-up, so the sample is empty. --n-pilot shortens it."
     if summary["mae"] is not None and not summary["features"]:
         yield "No column serves as a feature, so the forecast rests on the target alone."

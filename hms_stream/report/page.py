@@ -15,7 +15,7 @@ from hms_stream.report.trace import Trace
 from hms_stream.runner.runner import Runner
 from hms_stream.runner.summary import summarize
 
-MOST_MODELS = 40
+MOST_MODELS = 25
 MOST_COEFFICIENTS = 30
 MOST_PATHS, MOST_PATHS_AMONG_MANY = 12, 4  # coefficients drawn over time
 

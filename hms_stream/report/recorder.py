@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass, fields, replace
 from pathlib import PurePath
 
 import numpy as np
@@ -110,7 +110,7 @@ class Recorder:
     def _flush(self) -> None:
         if not self._waiting:
             return
-        names = ("model", "index", "target", "prediction", "low", "high", "accepted", "outlier")
+        names = ["model", *(field.name for field in fields(Scored))]
         model, *columns = (np.concatenate([getattr(r, n) for r in self._waiting]) for n in names)
         scored, self._waiting = Scored(*columns), []
         followed = (model < FOLLOWED) & np.isfinite(scored.target)

@@ -15,7 +15,7 @@ LARGEST = 1e100  # values are held below this, so that no sum or axis overflows
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 # Rows of `sums`.
-SCORED, ACCEPTED, ORDINARY, TARGET, FORECAST, COMPARED, ERROR, LAST_VALUE_ERROR = range(8)
+OFFERED, ACCEPTED, ORDINARY, TARGET, FORECAST, COMPARED, ERROR, LAST_VALUE_ERROR = range(8)
 # Rows of `peaks`. A lowest value is kept as the highest of the negated ones.
 HIGHEST, NEGATED_LOWEST, HIGHEST_OUTLIER, NEGATED_LOWEST_OUTLIER = range(4)
 
@@ -26,9 +26,10 @@ class Scored:
 
     index: np.ndarray  # in the model's own stream
     target: np.ndarray
-    forecast: np.ndarray
+    prediction: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    accept_probability: np.ndarray  # 0 if not offered to the chain, as in the warm-up
     accepted: np.ndarray
     outlier: np.ndarray
 
@@ -40,7 +41,7 @@ class Scored:
 
     @property
     def error(self) -> np.ndarray:
-        return self.target - self.forecast
+        return self.target - self.prediction
 
 
 @dataclass
@@ -50,13 +51,13 @@ class Trace:
     names: tuple[str, ...] = ()  # of the coefficients in `snapshots`
     sums: np.ndarray = field(default_factory=lambda: np.zeros((8, BUCKETS)))
     peaks: np.ndarray = field(default_factory=lambda: np.full((4, BUCKETS), -np.inf))
-    drawn: np.ndarray = field(default_factory=lambda: np.empty((7, 0)))  # of Scored.stacked
-    recent: np.ndarray = field(default_factory=lambda: np.empty((7, 0)))
+    drawn: np.ndarray = field(default_factory=lambda: np.empty((8, 0)))  # of Scored.stacked
+    recent: np.ndarray = field(default_factory=lambda: np.empty((8, 0)))
     # A row for each: records so far, scale, intercept, then the coefficients in the model's order.
     snapshots: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
 
     def add(self, records: Scored) -> None:
-        values = {name: getattr(records, name) for name in ("target", "forecast", "low", "high")}
+        values = {name: getattr(records, name) for name in ("target", "prediction", "low", "high")}
         records = replace(records, **{n: v.clip(-LARGEST, LARGEST) for n, v in values.items()})
         self.recent = np.hstack([self.recent, records[-RECENT:].stacked()])[:, -RECENT:]
         while records.index[-1] >= BUCKETS * self.span:
@@ -72,11 +73,11 @@ class Trace:
         bucket = records.index // self.span
         ordinary, compared = ~records.outlier, np.isfinite(change)
         terms = {
-            SCORED: 1.0,
+            OFFERED: (records.accept_probability > 0) * 1.0,
             ACCEPTED: records.accepted * 1.0,
             ORDINARY: ordinary * 1.0,
             TARGET: records.target * ordinary,
-            FORECAST: records.forecast * ordinary,
+            FORECAST: records.prediction * ordinary,
             COMPARED: compared * 1.0,
             ERROR: np.abs(records.error) * compared,
             LAST_VALUE_ERROR: np.where(compared, np.abs(change), 0.0),

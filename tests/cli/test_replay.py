@@ -70,6 +70,12 @@ def test_each_key_has_its_own_model_and_keys_past_the_limit_are_named():
     assert "refused, first s2" in replay(path, "--key", "site", "--max-keys", 2).out
 
 
+def test_a_stream_shorter_than_the_warm_up_is_told_so():
+    path = write("feed.csv", lines(40))
+    assert "warm-up" in replay(path).out
+    assert "warm-up" not in replay(path, "--n-pilot", 20).out
+
+
 def test_the_summary_stays_short_with_many_keys():
     ended = replay(write("feed.csv", lines(1000, sites=200)), "--key", "site")
     assert "And 180 more" in ended.out

@@ -92,6 +92,13 @@ def test_a_sample_can_be_asked_for_later_but_earlier_predictions_cannot():
     assert (len(table("sample.csv")), len(table("predictions.parquet"))) == (200, 10)
 
 
+def test_rows_too_many_to_keep_unasked_are_missed_aloud(monkeypatch):
+    monkeypatch.setattr("hms_stream.cli.outputs.UNASKED_BYTES", 0)
+    monkeypatch.setattr("hms_stream.files.writing.kept_rows.STEPS_BETWEEN_SIFTS", 0)
+    hms(*command(write("feed.csv", lines(700)), outputs={}))
+    assert "200 rows of the sample are left out" in hms(*command("feed.csv")).err
+
+
 def saved_records():
     ended = hms("inspect", "state", "--json")
     return 0 if ended.code else ended.json["records"]

@@ -55,7 +55,7 @@ def test_its_size_does_not_grow_with_the_stream(report):
 def test_many_keys_get_a_table_and_a_few_get_charts(report, monkeypatch):
     monkeypatch.setattr("hms_stream.report.recorder.FOLLOWED", 2)
     page = report(lines(3000, sites=300), "--key", "site")
-    assert "40 of 300" in page.text
+    assert "25 of 300" in page.text
     assert len(page.charts) == 8
 
 

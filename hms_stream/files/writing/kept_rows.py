@@ -15,7 +15,7 @@ from hms_stream.runner.results import Results
 from hms_stream.runner.runner import Runner
 
 KIND = "kept rows"
-CELLS_BETWEEN_SIFTS = 2_000_000
+CELLS_BETWEEN_SIFTS = 1_000_000
 STEPS_BETWEEN_SIFTS = 256
 INDEX_BITS = 40  # a tag is a model's number and a record's index in that model's stream
 # Digits that a float would not give back: the zeros of 007, or a time in nanoseconds.
@@ -39,12 +39,16 @@ class KeptRows:
             meta, self._kept = unpack_table(saved, "the saved sample", KIND)
             self._names = dict.fromkeys(meta["names"])
 
+    @property
+    def size(self) -> int:
+        return self._kept.nbytes
+
     def add(self, chunk: Chunk, results: Results) -> None:
         tags = np.where(np.isnan(results.target), -1, results.model << INDEX_BITS | results.index)
         self._names |= dict.fromkeys(chunk.records.numbers)
         self._waiting.append((chunk, self._runner.records - len(chunk) + 1, tags))
         self._waiting_rows += len(chunk)
-        enough = max(len(self._kept), CELLS_BETWEEN_SIFTS / (len(self._names) + 1))
+        enough = max(len(self._kept) / 8, CELLS_BETWEEN_SIFTS / (len(self._names) + 1))
         if self._waiting_rows > enough or len(self._waiting) > STEPS_BETWEEN_SIFTS:
             self._sift()
 
@@ -80,10 +84,11 @@ class KeptRows:
         """Drop the text of each cell that its number stands for. A key is always text."""
         columns = dict(zip(rows.column_names, rows.columns, strict=True))
         for name in self._names.keys() - {self._runner.settings.key}:
-            if (cells := columns.get(TEXT + name)) is not None:
+            if (cells := columns.pop(TEXT + name, None)) is not None:
                 keep = pc.match_substring_regex(cells, NOT_A_QUANTITY)
                 keep = pc.or_kleene(keep, columns.pop(IS_TEXT + name, False))
-                columns[TEXT + name] = pc.if_else(keep, cells, None)
+                if pc.any(keep).as_py():
+                    columns[TEXT + name] = pc.if_else(keep, cells, None)
         return pa.table(columns)
 
     def _may_be_drawn(self, tags: np.ndarray, first_fresh: int) -> np.ndarray:
@@ -112,7 +117,7 @@ class KeptRows:
         rows = self._kept.filter(places.is_valid())
         if lacking := len(wanted) - len(rows):
             message = (
-                f"{lacking:,} rows of the {which} were not learned from files, and are left out."
+                f"{lacking:,} rows of the {which} are left out: earlier runs did not keep them."
             )
             warnings.warn(message, HMSWarning, stacklevel=2)
         probability = np.concatenate(probabilities)[places.drop_null().to_numpy()]
