@@ -7,6 +7,7 @@ demo: .venv/installed
 	$(BIN)/hms-stream demo
 
 test: .venv/installed-test
+	$(BIN)/python -m tests.kafka.brokers
 	$(BIN)/pytest
 
 lint: .venv/installed-test

@@ -6,6 +6,8 @@ Each imports what it needs only when it runs, so that `--help` answers at once.
 import atexit
 import gc
 import os
+import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -64,6 +66,9 @@ def main() -> None:
     # Loading libraries makes many objects and no garbage: search them seldom, and not at exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    for stream in ("stdout", "stderr"):
+        if getattr(sys, stream) is None:  # the caller closed it
+            setattr(sys, stream, Path(os.devnull).open("w"))  # noqa: SIM115
     run()
 
 

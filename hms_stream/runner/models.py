@@ -1,16 +1,20 @@
 """A model for each key, with its running errors."""
 
+from collections import Counter
 from itertools import pairwise
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from hms_stream.core.options import Options
+from hms_stream.core.results import Steps
 from hms_stream.named.model import NamedModel
 from hms_stream.runner.block import Block
 from hms_stream.runner.results import STEP_FIELDS, Results
 
 Key = str | None  # None: the one model of a stream without keys
+EVENTS = ("accepted", "refits", "regime_changes")  # a warm-up record is accepted after its answer
 
 # One table for all keys, so that counting costs the same for one key as for thousands.
 TALLY = np.dtype(
@@ -44,7 +48,7 @@ class KeyedModels:
 
     def update(self, block: Block, features: list[str], results: Results, rows: np.ndarray) -> None:
         """Predict and learn the block, and write the answers into those `rows` of `results`."""
-        order, steps = self._learn(block, features)
+        order, steps = self._learn(block, features, results.events)
         rows, key_ids, target = rows[order], block.key_ids[order], block.target[order]
         for name in STEP_FIELDS:
             getattr(results, name)[rows] = np.concatenate([getattr(s, name) for s in steps])
@@ -57,9 +61,11 @@ class KeyedModels:
         """Start over from all the records so far. Answers already given stay in the errors."""
         for key_id in np.unique(block.key_ids):
             self.models[key_id] = NamedModel(self.options)
-        self._learn(block, features)
+        self._learn(block, features, Counter())
 
-    def _learn(self, block: Block, features: list[str]) -> tuple[np.ndarray | slice, list[Any]]:
+    def _learn(
+        self, block: Block, features: list[str], events: Counter[str]
+    ) -> tuple[np.ndarray | slice, list[Steps]]:
         """One call for each key. Gives the order in which records were taken, and the steps."""
         order = np.argsort(block.key_ids, kind="stable") if len(self.models) > 1 else slice(None)
         names = [name for name in features if name in block.numbers]
@@ -67,10 +73,14 @@ class KeyedModels:
         starts = _starts(key_ids)
         present = key_ids[starts].tolist()
         self.changed.update(present)
-        return order, [
-            self.models[key_id].update_columns(names, X[start:stop], y[start:stop])
-            for key_id, (start, stop) in zip(present, pairwise([*starts, len(y)]), strict=True)
+        models = [self.models[key_id] for key_id in present]
+        events.subtract(count_events(models))
+        steps = [
+            model.update_columns(names, X[start:stop], y[start:stop])
+            for model, (start, stop) in zip(models, pairwise([*starts, len(y)]), strict=True)
         ]
+        events.update(count_events(models))
+        return order, steps
 
     def _count(self, key_ids: np.ndarray) -> np.ndarray:
         """Count records, sorted by key. Gives each one's position in its model's stream."""
@@ -95,6 +105,12 @@ class KeyedModels:
         with np.errstate(over="ignore", invalid="ignore"):
             np.add.at(tallies["error"], key_ids, np.abs(target - prediction))
             np.add.at(tallies["naive_error"], key_ids, np.abs(target - last))
+
+
+def count_events(models: list[NamedModel], names: tuple[str, ...] = EVENTS) -> dict[str, int]:
+    """Sums of the operators' counters, without the cost of their whole `stats()`."""
+    counters = [model.engine.registers for model in models]
+    return {name: sum(map(attrgetter(name), counters)) for name in names}
 
 
 def _starts(sorted_ids: np.ndarray) -> np.ndarray:

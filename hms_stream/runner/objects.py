@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import unicodedata
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -24,7 +25,13 @@ MAX_NAME_LENGTH = 1000
 MAX_CELLS = 1 << 20  # in one run, which has a cell for each field in each of its records
 
 NUMBER = re.compile(r"\s*[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|inf|infinity)\s*", re.I | re.A)
-MISSING = frozenset({"", "na", "n/a", "nan", "null", "none"})
+MISSING = frozenset(
+    {
+        *("", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "none", "nil", "missing", "mm"),
+        *("\\n", "?", ".", "-", "--", "---", "–", "—"),
+        *("#n/a", "#na", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
+    }
+)
 TOO_DEEP = f"nested too deep: the limit is {MAX_DEPTH} levels"
 
 Cells = dict[str, list[Any]]  # each field's values by its dotted name; None where there is none
@@ -134,7 +141,7 @@ def _flatten(
             raise _DoesNotFit(f"too many fields: the limit is {MAX_FIELDS:,}")
         if len(name) > MAX_NAME_LENGTH:
             raise _DoesNotFit(f"a field's name is too long: the limit is {MAX_NAME_LENGTH:,}")
-        values = list(map(dict.get, objects, repeat(field)))
+        values: list[Any] = list(map(dict.get, objects, repeat(field)))
         try:
             numbers[name] = np.frombuffer(array("d", values))
         except (TypeError, ValueError, OverflowError):
@@ -180,7 +187,7 @@ def to_number(value: Any) -> float | None:
 def key_text(value: Any) -> str | None:
     """7, 7.0 and "7" are one sensor."""
     if isinstance(value, str):
-        return value.strip() or None
+        return unicodedata.normalize("NFC", value.strip()) or None
     if isinstance(value, float):
         return None if math.isnan(value) else repr(value).removesuffix(".0")
     if isinstance(value, bool):

@@ -1,5 +1,6 @@
 """What the runner answers for each record."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,9 +23,11 @@ class Results:
     model: np.ndarray  # the number of its model, in the order of Runner.models
     index: np.ndarray  # the position in its own model's stream, as in sample() and reservoir()
     refused: dict[int, str] = field(default_factory=dict)  # why a row reached no model
+    events: Counter[str] = field(default_factory=Counter)  # what the models counted meanwhile
 
     @classmethod
     def blank(cls, count: int) -> "Results":
         arrays = {name: np.full(count, np.nan) for name in ("target", *STEP_FIELDS)}
         arrays |= {name: np.zeros(count, bool) for name in ("accepted", "outlier")}
-        return cls(**arrays, model=np.full(count, -1), index=np.full(count, -1), refused={})
+        arrays |= {name: np.full(count, -1) for name in ("model", "index")}
+        return cls(**arrays, refused={}, events=Counter())

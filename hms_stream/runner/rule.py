@@ -43,7 +43,7 @@ def _is_timestamp(values: np.ndarray, steps: np.ndarray, named_so: bool) -> bool
         return True
     first, last = EPOCH_SECONDS
     in_range = any(_mostly((values > first * u) & (values < last * u)) for u in EPOCH_UNITS)
-    return in_range and len(steps) >= FEWEST_STEPS and steps.any() and _mostly(steps >= 0)
+    return in_range and len(steps) >= FEWEST_STEPS and bool(steps.any()) and _mostly(steps >= 0)
 
 
 def _is_counter(values: np.ndarray, steps: np.ndarray, named_so: bool) -> bool:

@@ -60,7 +60,8 @@ class Settings:
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
-        return cls(**saved | {"options": Options(**saved["options"])})
+        values: dict[str, Any] = saved | {"options": Options(**saved["options"])}
+        return cls(**values)
 
 
 def _shown(value: object) -> str:

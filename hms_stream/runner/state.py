@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -33,8 +33,7 @@ class State:
     def __init__(
         self, folder: StrPath, settings: Settings, origin: Mapping[str, Any] | None = None
     ) -> None:
-        name = "-".join(map(str, origin.values())) if origin else "files"
-        self._checkpoint = Checkpoint(_as_folder(folder) / (name + SUFFIX))
+        self._checkpoint = Checkpoint(_as_folder(folder) / _name(origin))
         self.runner = Runner(settings, origin)
         self.position: Any = None
         self.blobs: dict[str, bytes] = {}
@@ -101,13 +100,20 @@ class State:
 
 def load_runners(folder: StrPath) -> list[Runner]:
     """All the runners in a folder, in the order of their partitions. Safe beside a writer."""
-    runners = [
+    if runners := saved_runners(folder):
+        return runners
+    raise HMSError(f"There is no saved state in {folder}. Name a folder that --state made.")
+
+
+def saved_runners(folder: StrPath, just_saved: Iterable[Runner] = ()) -> list[Runner]:
+    """The same, for a folder that may hold none. Those at hand are not read again."""
+    runners = list(just_saved)
+    at_hand = {_name(runner.origin) for runner in runners}
+    runners += [
         _restore(path, *found)
         for path in _checkpoints(folder)
-        if (found := Checkpoint(path).read())
+        if path.name not in at_hand and (found := Checkpoint(path).read())
     ]
-    if not runners:
-        raise HMSError(f"There is no saved state in {folder}. Name a folder that --state made.")
     return sorted(runners, key=lambda runner: tuple(runner.origin.values()))
 
 
@@ -116,6 +122,10 @@ def check_folder(folder: StrPath, settings: Settings) -> None:
     for path in _checkpoints(folder):
         if found := Checkpoint(path).read(head_only=True):
             _goes_on(path, found[0], settings)
+
+
+def _name(origin: Mapping[str, Any] | None) -> str:
+    return ("-".join(map(str, origin.values())) if origin else "files") + SUFFIX
 
 
 def _as_folder(folder: StrPath) -> Path:

@@ -1,0 +1,74 @@
+"""hms-stream consume"""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from hms_stream.cli import flags
+from hms_stream.cli.flags import comma_separated, flag
+from hms_stream.cli.terminal import show_summary
+
+
+@dataclass(frozen=True, kw_only=True)
+class BrokerFlags:
+    bootstrap_servers: Annotated[str, flag("HOST:PORT", "One broker, or several with commas.")]
+    topic: Annotated[str, flag("NAME", "The topic of the records.")]
+    kafka_options: Annotated[
+        list[str] | None,
+        flag(
+            "NAME=VALUE",
+            "A setting of kafka-python, such as security_protocol=SSL. May be repeated. Give "
+            "secrets in --kafka-config, or in the environment as HMS_KAFKA_OPTION_NAME.",
+            "--kafka-option",
+        ),
+    ] = None
+    kafka_config: Annotated[
+        Path | None, flag("FILE", "A file with one such NAME=VALUE on each line.")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConsumerFlags:
+    group_id: Annotated[str, flag("NAME", "Consumers of one group share the partitions.")]
+    state: Annotated[Path, flag("DIR", "Save the models and offsets here, and resume from them.")]
+    key_from_message: Annotated[
+        bool, Option("--key-from-message", help="Keep a model for each message key.")
+    ] = False
+    output_topic: Annotated[str | None, flag("NAME", "Send each record's answers here.")] = None
+    sample_topic: Annotated[str | None, flag("NAME", "Send the accepted records here.")] = None
+    dead_letter_topic: Annotated[
+        str | None, flag("NAME", "Send bad messages here, with the reason.")
+    ] = None
+    from_beginning: Annotated[
+        bool,
+        Option("--from-beginning", help="Without a saved offset, start at the oldest message."),
+    ] = False
+    stop_at_end: Annotated[bool, Option("--stop-at-end", help="Exit once caught up.")] = False
+    allow_gaps: Annotated[
+        bool, Option("--allow-gaps", help="Go on if the broker no longer has a saved offset.")
+    ] = False
+    checkpoint_seconds: Annotated[float, flag("X", "The least time between two saves.")] = 5.0
+    metrics_port: Annotated[
+        int | None, flag("PORT", "Serve Prometheus metrics at /metrics, and /health.")
+    ] = None
+    metrics_host: Annotated[str, flag("HOST", "The address to serve them on.")] = "127.0.0.1"
+
+
+def consume(
+    broker: BrokerFlags,
+    columns: flags.ColumnFlags,
+    consumer: ConsumerFlags,
+    operator: flags.OperatorFlags,
+    as_json: flags.Json = False,
+) -> None:
+    """Learn from a Kafka topic of JSON objects. It may be killed at any time, and loses nothing."""
+    from hms_stream.files.writing.paths import check_state
+    from hms_stream.kafka import HMSConsumer
+
+    check_state(consumer.state)
+    options = asdict(broker) | asdict(columns) | asdict(consumer) | asdict(operator)
+    options["features"] = None if columns.features is None else comma_separated(columns.features)
+    options["ignore"] = comma_separated(columns.ignore)
+    show_summary(HMSConsumer(**options).run(), as_json)

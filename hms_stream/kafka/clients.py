@@ -1,0 +1,166 @@
+"""kafka-python's clients, with our defaults and with errors that say what to do."""
+
+import logging
+import re
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from kafka import KafkaConsumer, KafkaProducer, errors
+
+from hms_stream.errors import HMSError
+from hms_stream.kafka.options import ClientOptions
+from hms_stream.runner.names import quoted
+
+SESSION_MS = 10_000  # how long a killed consumer keeps its partitions from the others
+CLOSE_MS = 3000
+COMMON = {
+    "client_id": "hms-stream",
+    "bootstrap_timeout_ms": 5000,
+    "reconnect_backoff_max_ms": 5000,
+    "metrics_enabled": False,
+}
+FETCHING = {"max_poll_records": 5000, "max_partition_fetch_bytes": 2 << 20}
+SENDING = {
+    "batch_size": 256 << 10,
+    "linger_ms": 5,
+    "max_block_ms": 20_000,
+    "max_in_flight_requests_per_connection": 1,  # a retry must not overtake, on any broker
+    "delivery_timeout_ms": 2**31 - 1,  # outlast an outage
+}
+HINTS = {
+    "certificate verify failed": "Give its authority's certificate in the option ssl_cafile.",
+    "Sasl": "Check the options sasl_mechanism, sasl_plain_username and sasl_plain_password.",
+    "Handshake failed": "Check that this port speaks TLS, and the options that start with ssl_.",
+    "refused": "Check --bootstrap-servers, and that the broker is running.",
+    "": "Check --bootstrap-servers, and the option security_protocol if the broker needs TLS or "
+    "SASL. One older than 0.11 needs its version, as in --kafka-option api_version=0.9.",
+}
+
+
+def _has_no_credentials(record: logging.LogRecord) -> bool:
+    arguments = record.args if isinstance(record.args, tuple) else ()
+    return not any(type(a).__name__.startswith(("SaslAuth", "SaslBytes")) for a in arguments)
+
+
+# At level DEBUG kafka-python logs each request, and its bytes: the one with the password too.
+logging.getLogger("kafka.net.connection").addFilter(_has_no_credentials)
+logging.getLogger("kafka.protocol.parser").addFilter(lambda record: record.levelno > logging.DEBUG)
+
+
+def check_topic_name(flag: str, topic: str) -> None:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", topic) or topic in (".", ".."):
+        raise HMSError(
+            f"{flag}: {quoted(topic)} is no name for a topic. Use up to 249 letters, digits, "
+            "dots, hyphens and underscores."
+        )
+
+
+@contextmanager
+def open_consumer(options: ClientOptions, group_id: str | None = None) -> Iterator[KafkaConsumer]:
+    """A consumer that has reached the broker, and leaves offsets to its caller."""
+    session = options.get("session_timeout_ms", SESSION_MS)
+    version = options.get("api_version")
+    has_transactions = version is None or version >= (0, 11)
+    settings = {
+        "group_id": group_id,
+        "enable_auto_commit": False,
+        "auto_offset_reset": "none",
+        "allow_auto_create_topics": False,
+        "isolation_level": "read_committed" if has_transactions else "read_uncommitted",
+        "session_timeout_ms": session,
+        "heartbeat_interval_ms": min(1000, session // 4),
+    }
+    with ExitStack() as stack:
+        with _connecting(options):
+            consumer = KafkaConsumer(
+                **COMMON | FETCHING | settings | options.for_client(KafkaConsumer)
+            )
+            stack.callback(_close, consumer, autocommit=False, timeout_ms=CLOSE_MS)
+            patience = consumer.config["bootstrap_timeout_ms"] / 1000
+            _within(patience, consumer.bootstrap)
+        with _connecting(options, "Check its advertised.listeners, which clients must reach."):
+            _within(patience, consumer.topics)
+        yield consumer
+
+
+@contextmanager
+def open_producer(options: ClientOptions) -> Iterator[KafkaProducer]:
+    """Closing it waits for nothing: flush first."""
+    with _connecting(options):
+        producer = KafkaProducer(**COMMON | SENDING | options.for_client(KafkaProducer))
+    try:
+        yield producer
+    finally:
+        _close(producer, timeout=0)
+
+
+def _within(seconds: float, call: Callable[[], object]) -> None:
+    """For calls that keep to no time limit. Closing their client ends them."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        pool.submit(call).result(seconds)
+    except TimeoutError:
+        raise errors.KafkaTimeoutError(f"no answer in {seconds:g} s") from None
+    finally:
+        pool.shutdown(wait=False)
+
+
+def _close(client: Any, **how: Any) -> None:
+    with suppress(errors.KafkaError):  # the broker may be gone
+        client.close(**how)
+
+
+class _Causes(logging.Handler):
+    """Why a connection failed is only in kafka-python's log. Its exception just says "timeout"."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.seen: list[BaseException] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.seen += [a for a in record.args or () if isinstance(a, BaseException)]
+
+    def likeliest(self, last_resort: BaseException) -> BaseException:
+        telling = (e for e in self.seen if not isinstance(e, errors.KafkaTimeoutError))
+        return next(telling, last_resort)
+
+
+@contextmanager
+def _connecting(options: ClientOptions, hint: str | None = None) -> Iterator[None]:
+    causes, network_log = _Causes(), logging.getLogger("kafka.net")
+    network_log.addHandler(causes)
+    try:
+        yield
+    except (errors.KafkaConfigurationError, ValueError, TypeError, AssertionError) as error:
+        raise HMSError(f"The Kafka options do not fit: {_described(error, options)}.") from None
+    except (errors.KafkaError, OSError) as error:
+        cause = _described(causes.likeliest(error), options)
+        hint = hint or next(hint for sign, hint in HINTS.items() if sign in cause)
+        raise HMSError(
+            f"Cannot connect to Kafka at {','.join(options.servers)}: {cause}. {hint}"
+        ) from None
+    finally:
+        network_log.removeHandler(causes)
+
+
+@contextmanager
+def errors_explained(options: ClientOptions) -> Iterator[None]:
+    """For what the client does not retry, such as a missing right."""
+    try:
+        yield
+    except errors.KafkaError as error:
+        remedy = (
+            "Grant this user the right to it"
+            if isinstance(error, errors.AuthorizationError)
+            else "Check the Kafka options and the broker's log"
+        )
+        raise HMSError(
+            f"Kafka gave an error: {_described(error, options)}. {remedy}, and run again."
+        ) from None
+
+
+def _described(error: BaseException, options: ClientOptions) -> str:
+    text = re.sub(r"Kafka(Connection|Configuration|Timeout)Error: ", "", str(error))
+    return " ".join(options.redacted(text).split()).rstrip(".") or type(error).__name__

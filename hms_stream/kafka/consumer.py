@@ -1,0 +1,170 @@
+"""The public face of the consumer."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hms_stream.core.options import Options
+from hms_stream.core.storage import StrPath
+from hms_stream.kafka.job import Job
+from hms_stream.kafka.loop import consume
+from hms_stream.kafka.messages import Decoder, guarded
+from hms_stream.kafka.options import ClientOptions, Given
+from hms_stream.kafka.outputs import Topics
+from hms_stream.runner import objects
+from hms_stream.runner.settings import MAX_KEYS, Settings
+from hms_stream.runner.state import check_folder, saved_runners
+from hms_stream.runner.summary import summarize
+
+
+class HMSConsumer:
+    """Learn from a topic, with a model for each partition or for each key within it.
+
+    Each record affects its model exactly once, however the process ends. Outputs are delivered
+    at least once.
+
+    Parameters
+    ----------
+    decoder
+        Turns a message's bytes into a mapping of fields. The default reads a JSON object. If it
+        raises, that message is skipped and goes to the dead-letter topic.
+    kafka_options
+        Settings of kafka-python's clients, by their names there.
+
+    The others are the options of `hms-stream consume`, with underscores for hyphens.
+
+    Examples
+    --------
+    >>> consumer = HMSConsumer(
+    ...     bootstrap_servers="127.0.0.1:9092",
+    ...     topic="turbines",
+    ...     group_id="emissions",
+    ...     target="CO",
+    ...     key="turbine",
+    ...     state="models",
+    ... )
+
+    Nothing is opened until `consumer.run()`.
+    """
+
+    def __init__(
+        self,
+        *,
+        bootstrap_servers: str | Iterable[str],
+        topic: str,
+        group_id: str,
+        target: str,
+        state: StrPath,
+        features: str | Iterable[str] | None = None,
+        ignore: str | Iterable[str] | None = None,
+        key: str | None = None,
+        key_from_message: bool = False,
+        max_keys: int = MAX_KEYS,
+        decoder: Decoder | None = None,
+        output_topic: str | None = None,
+        sample_topic: str | None = None,
+        dead_letter_topic: str | None = None,
+        from_beginning: bool = False,
+        stop_at_end: bool = False,
+        allow_gaps: bool = False,
+        checkpoint_seconds: float = 5.0,
+        kafka_options: Given | None = None,
+        kafka_config: StrPath | None = None,
+        metrics_port: int | None = None,
+        metrics_host: str = "127.0.0.1",
+        n_sub: int = Options.n_sub,
+        n_pilot: int | None = None,
+        burn_in: int = Options.burn_in,
+        tau: float | None = None,
+        loss_floor: float = Options.loss_floor,
+        refit_every: int | None = None,
+        track: bool = Options.track,
+        seed: int = 0,
+    ) -> None:
+        options = Options(
+            n_sub=n_sub,
+            n_pilot=n_pilot,
+            burn_in=burn_in,
+            tau=tau,
+            loss_floor=loss_floor,
+            refit_every=refit_every,
+            track=track,
+            seed=0 if seed is None else seed,  # work that is done again must come out the same
+        )
+        settings = Settings(
+            target=target,
+            features=None if features is None else _names(features),
+            ignore=_names(ignore or ()),
+            key=key,
+            key_from_message=key_from_message,
+            max_keys=max_keys,
+            options=options,
+        )
+        self._job = Job(
+            client=ClientOptions(bootstrap_servers, kafka_options, kafka_config),
+            topic=topic,
+            group_id=group_id,
+            state=Path(state),
+            settings=settings,
+            decode=objects.decode if decoder is None else guarded(decoder),
+            outputs=Topics(output=output_topic, sample=sample_topic, dead_letter=dead_letter_topic),
+            from_beginning=from_beginning,
+            stop_at_end=stop_at_end,
+            allow_gaps=allow_gaps,
+            checkpoint_seconds=checkpoint_seconds,
+            metrics_host=metrics_host,
+            metrics_port=metrics_port,
+        )
+        self._is_stopping = False
+
+    def run(self) -> dict[str, Any]:
+        """Consume until `stop`, then save and leave the group. Gives what `--json` prints.
+
+        In the main thread SIGTERM and Ctrl-C call `stop`, unless the program handles them itself.
+        Whatever needs the user's hand, such as damaged state, raises a ValueError that says what.
+        """
+        job = self._job
+        check_folder(job.state, job.settings)
+        try:
+            with _on_signals(self.stop):
+                held = consume(job, lambda: self._is_stopping)
+        finally:
+            self._is_stopping = False
+        return summarize(saved_runners(job.state, held))
+
+    def stop(self) -> None:
+        """Make `run` return soon. Safe in any thread, and in a signal handler."""
+        self._is_stopping = True
+
+
+def _names(given: str | Iterable[str]) -> tuple[str, ...]:
+    return tuple(map(str.strip, given.split(",")) if isinstance(given, str) else given)
+
+
+@contextmanager
+def _on_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """A second signal has its usual effect, which loses nothing either."""
+    unhandled = (signal.SIG_DFL, signal.SIG_IGN, signal.default_int_handler)
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    is_main = threading.current_thread() is threading.main_thread()
+    before = {
+        n: signal.getsignal(n) for n in numbers if is_main and signal.getsignal(n) in unhandled
+    }
+
+    def restore() -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+    def on_signal(*_: object) -> None:
+        restore()
+        stop()
+
+    for number in before:
+        signal.signal(number, on_signal)
+    try:
+        yield
+    finally:
+        restore()

@@ -1,0 +1,38 @@
+"""What a consumer has been asked to do, checked once."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from hms_stream.core.options import real_number, whole_number
+from hms_stream.errors import HMSError
+from hms_stream.kafka.clients import check_topic_name
+from hms_stream.kafka.messages import Decode
+from hms_stream.kafka.options import ClientOptions
+from hms_stream.kafka.outputs import Topics
+from hms_stream.runner.settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    client: ClientOptions
+    topic: str
+    group_id: str
+    state: Path
+    settings: Settings
+    decode: Decode
+    outputs: Topics
+    from_beginning: bool
+    stop_at_end: bool
+    allow_gaps: bool
+    checkpoint_seconds: float
+    metrics_host: str
+    metrics_port: int | None
+
+    def __post_init__(self) -> None:
+        check_topic_name("--topic", self.topic)
+        self.outputs.check(self.topic)
+        if not self.group_id:
+            raise HMSError("--group-id must not be empty.")
+        real_number("--checkpoint-seconds", self.checkpoint_seconds, may_be_zero=True)
+        if self.metrics_port is not None:
+            whole_number("--metrics-port", self.metrics_port, 0, 65535)

@@ -1,0 +1,152 @@
+"""The consumer's loop: poll, learn, send, checkpoint."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+
+from kafka import KafkaConsumer, TopicPartition, errors
+from kafka.consumer.fetcher import RecordTooLargeError
+
+from hms_stream.errors import HMSError
+from hms_stream.kafka.clients import errors_explained, open_consumer, open_producer
+from hms_stream.kafka.job import Job
+from hms_stream.kafka.member import PASSING, REQUEST_MS, Member
+from hms_stream.kafka.messages import Decode, Message
+from hms_stream.kafka.metrics import Metrics, serving
+from hms_stream.kafka.notices import Notices
+from hms_stream.kafka.outputs import Outputs
+from hms_stream.runner.names import suggestion
+from hms_stream.runner.objects import Fault
+from hms_stream.runner.runner import Runner
+
+POLL_MS = 200
+PROBE_SECONDS = 3  # of silence, before we ask whether the broker is still there
+STUCK_SECONDS = 120
+UNFETCHED = Fault("too large: it does not fit the Kafka option max_partition_fetch_bytes")
+
+log = logging.getLogger(__name__)
+
+
+def consume(job: Job, is_stopping: Callable[[], bool]) -> list[Runner]:
+    """Gives the runners that it held, and saved, at the end."""
+    with errors_explained(job.client), ExitStack() as stack:
+        consumer = stack.enter_context(open_consumer(job.client, job.group_id))
+        outputs = None
+        if job.outputs.by_flag:
+            producer = stack.enter_context(open_producer(job.client))
+            outputs = Outputs(job.outputs, producer, is_stopping)
+        loop = Loop(job, consumer, outputs, is_stopping)
+        stack.callback(loop.member.leave)
+        if job.metrics_port is not None:
+            server = serving(job.metrics_host, job.metrics_port, loop.metrics, loop.trouble)
+            stack.enter_context(server)
+        loop.run()
+        return [partition.state.runner for partition in loop.member.partitions.values()]
+
+
+class Loop:
+    def __init__(
+        self,
+        job: Job,
+        consumer: KafkaConsumer,
+        outputs: Outputs | None,
+        is_stopping: Callable[[], bool],
+    ) -> None:
+        self._job, self._consumer, self._outputs = job, consumer, outputs
+        self._is_stopping = is_stopping
+        self.member = Member(job, consumer, outputs.flush if outputs else lambda: None)
+        self.metrics = Metrics(job.topic, lambda: self.member.partitions)
+        self._notices = Notices(job.settings)
+        self._asked_at = time.monotonic()  # or heard from the broker unasked
+        self._broker_is_away = False
+
+    def run(self) -> None:
+        job, member = self._job, self.member
+        self._wait_for_topic()
+        self._consumer.subscribe([job.topic], listener=member)
+        while not (self._is_stopping() or (job.stop_at_end and member.is_caught_up())):
+            self._poll()
+            member.settle()
+            member.checkpoint_those_due()
+            self._notices.tick()
+            if time.monotonic() - self._asked_at > PROBE_SECONDS:
+                self._probe()
+        member.checkpoint(*member.partitions)
+        self._notices.finish()
+
+    def trouble(self) -> str | None:
+        if self._broker_is_away:
+            return "the broker does not answer"
+        return (
+            "the consumer is stuck" if time.monotonic() - self._asked_at > STUCK_SECONDS else None
+        )
+
+    def _wait_for_topic(self) -> None:
+        topic = self._job.topic
+        for _ in range(2):  # the client may answer from a request that was under way
+            if topic in (topics := self._consumer.topics()):
+                return
+        absent = f"The broker has no topic {topic}. {suggestion(topic, sorted(topics), 'topics')}"
+        if self._job.stop_at_end:
+            raise HMSError(absent)
+        log.warning(f"{absent} Waiting for it.")
+        self.member.from_beginning = True  # all of it will be new
+        while topic not in topics and not self._is_stopping():
+            time.sleep(0.5)
+            try:
+                topics = self._consumer.topics()
+                self._note_answer(True)
+            except PASSING:
+                self._note_answer(False)
+
+    def _poll(self) -> None:
+        try:
+            batches = self._consumer.poll(POLL_MS)
+        except errors.OffsetOutOfRangeError as error:
+            self.member.reopen(error.args[0])
+        except RecordTooLargeError as error:  # only brokers before 0.10.1 hold such a one back
+            for place, offset in error.args[1].items():
+                self._consumer.seek(place, offset + 1)
+                self._learn(place, [Message(offset)], lambda _: UNFETCHED)
+        except PASSING as error:
+            log.debug("Polling again after %s.", type(error).__name__)
+            time.sleep(POLL_MS / 1000)
+        else:
+            for place, messages in batches.items():
+                self._learn(place, messages, self._job.decode)
+            if not batches:
+                self.member.pass_markers()
+
+    def _learn(self, place: TopicPartition, messages: Sequence[Message], decode: Decode) -> None:
+        partition = self.member.partitions[place]
+        runner = partition.state.runner
+        for run, records, results in partition.learn(messages, decode):
+            if self._outputs:
+                self._outputs.write(runner.origin, run, records, results)
+            self.metrics.observe(place.partition, results)
+            self._notices.observe(runner, records, results)
+        partition.end = self._consumer.highwater(place) or partition.end
+        if partition.is_rewritten:
+            self.member.reopen([place])
+        self._note_answer(True)
+
+    def _probe(self) -> None:
+        """The client retries by itself, in silence: an outage looks like a quiet topic."""
+        held = self.member.partitions
+        try:
+            places = list(held) or [TopicPartition(self._job.topic, 0)]
+            ends = self._consumer.end_offsets(places, REQUEST_MS)
+        except PASSING:
+            self._note_answer(False)
+        else:
+            for place, partition in held.items():
+                partition.end = ends[place]
+            self._note_answer(True)
+
+    def _note_answer(self, has_answered: bool) -> None:
+        if has_answered and self._broker_is_away:
+            log.info("The broker answers again.")
+        if not has_answered and not self._broker_is_away:
+            log.warning("The broker does not answer. Retrying until it does.")
+        self._asked_at, self._broker_is_away = time.monotonic(), not has_answered

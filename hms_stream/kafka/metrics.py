@@ -1,0 +1,129 @@
+"""Prometheus metrics and a health check, over HTTP."""
+
+import logging
+import threading
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Any
+
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from hms_stream.errors import HMSError
+from hms_stream.kafka.partition import Partition
+from hms_stream.runner.models import count_events
+from hms_stream.runner.results import Results
+from hms_stream.runner.runner import Runner
+
+LABELS = ("topic", "partition")
+COUNTERS = {
+    "records": "Messages read.",
+    "accepted": "Records that the chain accepted.",
+    "outliers": "Records far from their forecast.",
+    "dead_letters": "Messages that reached no model, with or without a dead-letter topic.",
+    "refits": "Refits of the models.",
+    "regime_changes": "Regime changes that the models met.",
+}
+GAUGES: dict[str, tuple[str, Callable[[Partition], float]]] = {
+    "acceptance_rate": (
+        "Accepted records as a share of those offered to the chain.",
+        lambda held: acceptance_rate(held.state.runner),
+    ),
+    "lag": ("Messages not yet read.", lambda held: max(held.end - held.offset, 0)),
+    "checkpoint_age_seconds": (
+        "Time since the checkpoint last held all that was learned.",
+        lambda held: time.monotonic() - held.safe_at,
+    ),
+    "models": ("Models in memory.", lambda held: len(held.state.runner.keyed.models)),
+}
+
+log = logging.getLogger(__name__)
+
+
+def acceptance_rate(runner: Runner) -> float:
+    counts = count_events(list(runner.keyed.models), ("accepted", "offered"))
+    return counts["accepted"] / max(counts["offered"], 1)
+
+
+class Metrics:
+    """Counters start at 0 with the process. Gauges describe the partitions that it holds."""
+
+    def __init__(self, topic: str, held: Callable[[], Mapping[Any, Partition]]) -> None:
+        self._topic, self._held = topic, held
+        self._counts: defaultdict[int, Counter[str]] = defaultdict(Counter)
+
+    def observe(self, partition: int, results: Results) -> None:
+        self._counts[partition].update(
+            records=len(results.target),
+            outliers=int(results.outlier.sum()),
+            dead_letters=len(results.refused),
+            **results.events,
+        )
+
+    def collect(self) -> Iterator[Metric]:
+        """Runs on the server's thread, and so works on copies of what may change."""
+        held = {place.partition: partition for place, partition in dict(self._held()).items()}
+        counts = {number: Counter[str]() for number in held} | dict(self._counts)
+        for name, meaning in COUNTERS.items():
+            counter = CounterMetricFamily(f"hms_{name}", meaning, labels=LABELS)
+            for number in sorted(counts):
+                counter.add_metric((self._topic, str(number)), counts[number][name])
+            yield counter
+        for name, (meaning, read) in GAUGES.items():
+            gauge = GaugeMetricFamily(f"hms_{name}", meaning, labels=LABELS)
+            for number in sorted(held):
+                gauge.add_metric((self._topic, str(number)), read(held[number]))
+            yield gauge
+
+
+@contextmanager
+def serving(
+    host: str, port: int, metrics: Metrics, trouble: Callable[[], str | None]
+) -> Iterator[None]:
+    registry = CollectorRegistry()
+    registry.register(metrics)
+
+    class Handler(BaseHTTPRequestHandler):
+        timeout = 10
+
+        def do_GET(self) -> None:
+            path = self.path.partition("?")[0]
+            if path in ("/", "/metrics"):
+                self.answer(200, generate_latest(registry), CONTENT_TYPE_LATEST)
+            elif path in ("/health", "/healthz"):
+                problem = trouble()
+                self.answer(503 if problem else 200, f"{problem or 'ok'}\n".encode())
+            else:
+                self.answer(404, b"There are /metrics and /health.\n")
+
+        def answer(self, status: int, body: bytes, kind: str = "text/plain") -> None:
+            self.send_response(status)
+            self.send_header("Content-Type", kind)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *_: Any) -> None:
+            pass
+
+    class Server(ThreadingHTTPServer):
+        def handle_error(self, *_: Any) -> None:  # such as a scraper that hangs up
+            log.debug("A request for metrics failed.", exc_info=True)
+
+    try:
+        server = Server((host, port), Handler)
+    except OSError as error:
+        raise HMSError(
+            f"Cannot serve metrics on {host}:{port}: {error.strerror}. Choose another "
+            "--metrics-port or --metrics-host."
+        ) from None
+    with server:
+        threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
+        log.info(f"Metrics are at http://{host}:{server.server_port}/metrics")
+        try:
+            yield
+        finally:
+            server.shutdown()

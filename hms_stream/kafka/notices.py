@@ -1,0 +1,84 @@
+"""Tell the user about bad messages: early, and at a bounded rate."""
+
+import logging
+import time
+from collections import Counter
+
+from hms_stream.runner.names import listed, quoted, suggestion
+from hms_stream.runner.records import Records
+from hms_stream.runner.results import Results
+from hms_stream.runner.runner import NO_TARGET, Runner
+from hms_stream.runner.settings import Settings
+
+FIRST_SHOWN = 5
+QUIET_SECONDS = 30  # between two lines, after those
+ENOUGH_MESSAGES, ENOUGH_SECONDS = 100, 5  # to judge a feed by, whichever comes first
+NEARLY_ALL = 0.9
+MOST_FIELDS = 1000
+
+log = logging.getLogger(__name__)
+
+
+class Notices:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._shown = self._held_back = 0
+        self._shown_at = self._first_seen_at = 0.0
+        self._is_judged = False
+        self._messages = 0
+        self._unused: Counter[str] = Counter()
+        self._fields: dict[str, None] = {}
+
+    def observe(self, runner: Runner, records: Records, results: Results) -> None:
+        for row, reason in sorted(results.refused.items()):
+            if self._shown < FIRST_SHOWN or time.monotonic() - self._shown_at > QUIET_SECONDS:
+                self._own_up()
+                log.warning(f"Skipped {records.source}, offset {records.positions[row]}: {reason}.")
+                self._shown, self._shown_at = self._shown + 1, time.monotonic()
+            else:
+                self._held_back += 1
+        if not self._is_judged:
+            self._first_seen_at = self._first_seen_at or time.monotonic()
+            self._messages += len(records)
+            self._unused.update(reason.partition(":")[0] for reason in results.refused.values())
+            if not runner.learned:  # a soft sensor that has a model may do without targets
+                self._unused[NO_TARGET] += len(records) - len(results.refused)
+            if len(self._fields) < MOST_FIELDS:
+                self._fields |= dict.fromkeys(records.numbers)
+
+    def tick(self) -> None:
+        has_waited = time.monotonic() - self._first_seen_at > ENOUGH_SECONDS
+        if self._messages >= ENOUGH_MESSAGES or has_waited:
+            self._judge()
+
+    def finish(self) -> None:
+        self._judge()
+        self._own_up()
+
+    def _own_up(self) -> None:
+        if self._held_back:
+            log.warning(f"Skipped {self._held_back:,} more bad messages.")
+            self._held_back = 0
+
+    def _judge(self) -> None:
+        if self._is_judged or not self._messages:
+            return
+        self._is_judged, settings = True, self._settings
+        problems = []
+        wanted = [("--features", name) for name in settings.features or ()]
+        if self._unused.total() >= NEARLY_ALL * self._messages:
+            [(reason, _)] = self._unused.most_common(1)
+            problems.append(
+                f"{self._unused.total():,} of the first {self._messages:,} messages were not "
+                f"learned from, mostly for this reason: {reason}."
+            )
+            wanted = [("--target", settings.target), ("--key", settings.key or ""), *wanted]
+        absent = [(flag, name) for flag, name in wanted if name and name not in self._fields]
+        if absent and self._fields:
+            flag, name = absent[0]
+            hint = suggestion(name, self._fields, "fields")
+            problems.append(f"{flag}: no message so far has the field {quoted(name)}. {hint}")
+        elif problems:
+            problems.append(f"The fields seen: {listed(self._fields)}.")
+        if problems:
+            log.warning(" ".join(problems))

@@ -1,0 +1,120 @@
+"""What is written to the output, sample and dead-letter topics."""
+
+import base64
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+from kafka import KafkaProducer
+
+from hms_stream.errors import HMSError
+from hms_stream.kafka.clients import check_topic_name
+from hms_stream.kafka.messages import Message, key_text
+from hms_stream.kafka.publisher import Publisher
+from hms_stream.runner.records import Records
+from hms_stream.runner.results import STEP_FIELDS, Results
+
+ANSWERS = ("target", *STEP_FIELDS)
+MOST_BYTES_KEPT = 700_000  # in base64 that still fits a broker's default limit
+PREVIEW = 200
+
+log = logging.getLogger(__name__)
+encode = msgspec.json.Encoder().encode  # writes NaN as null
+
+
+@dataclass(frozen=True, kw_only=True)
+class Topics:
+    output: str | None = None
+    sample: str | None = None
+    dead_letter: str | None = None
+
+    @property
+    def by_flag(self) -> dict[str, str]:
+        named = {name: topic for name, topic in vars(self).items() if topic is not None}
+        return {f"--{name.replace('_', '-')}-topic": topic for name, topic in named.items()}
+
+    def check(self, source: str) -> None:
+        for flag, topic in self.by_flag.items():
+            check_topic_name(flag, topic)
+            if topic == source:
+                raise HMSError(f"{flag} is the topic that is read: it would feed itself.")
+
+
+class Outputs:
+    """What comes from one partition goes to one partition, and so keeps its order."""
+
+    def __init__(
+        self, topics: Topics, producer: KafkaProducer, is_stopping: Callable[[], bool]
+    ) -> None:
+        self._topics = topics
+        self._publisher = Publisher(producer, self._send_stub, is_stopping)
+        self._widths = {t: self._publisher.partition_count(t) for t in topics.by_flag.values()}
+        self._has_warned = False
+
+    def write(
+        self,
+        origin: Mapping[str, Any],
+        messages: Sequence[Message],
+        records: Records,
+        results: Results,
+    ) -> None:
+        if topic := self._topics.output:
+            columns = [getattr(results, name).tolist() for name in ANSWERS]
+            for row, answers in enumerate(zip(*columns, strict=True)):
+                if row not in results.refused:
+                    message = messages[row]
+                    about = {**origin, "offset": message.offset}
+                    about["key"] = None if records.keys is None else records.keys[row]
+                    value = encode(about | dict(zip(ANSWERS, answers, strict=True)))
+                    self._send(topic, about, message.key, value)
+        if topic := self._topics.sample:
+            for row in np.flatnonzero(results.accepted).tolist():
+                message, probability = messages[row], float(results.accept_probability[row])
+                about = {**origin, "offset": message.offset, "accept_probability": probability}
+                headers = [(name, str(value).encode()) for name, value in about.items()]
+                self._send(topic, about, message.key, message.value or b"", headers)
+        if topic := self._topics.dead_letter:
+            for row, reason in sorted(results.refused.items()):
+                message = messages[row]
+                about = {**origin, "offset": message.offset, "reason": reason}
+                self._send(topic, about, message.key, encode(about | _original(message)))
+
+    def flush(self) -> None:
+        self._publisher.flush()
+
+    def _send(
+        self,
+        topic: str,
+        about: dict[str, Any],
+        key: bytes | None,
+        value: bytes,
+        headers: list[tuple[str, bytes]] | None = None,
+    ) -> None:
+        partition = about["partition"] % self._widths[topic]
+        self._publisher.send(topic, partition, key, value, (topic, about), headers)
+
+    def _send_stub(self, tag: tuple[str, dict[str, Any]]) -> None:
+        """In the place of a message that is too large, say where its source is."""
+        topic, about = tag
+        if about.get("truncated"):
+            raise HMSError(f"{topic} refuses even short messages. Raise its max.message.bytes.")
+        if not self._has_warned:
+            log.warning(f'A message is too large for {topic}. Such ones are sent as "truncated".')
+            self._has_warned = True
+        stub = about | {"truncated": True}
+        self._send(topic, stub, None, encode(stub))
+
+
+def _original(message: Message) -> dict[str, Any]:
+    value = message.value or b""
+    kept = None if message.value is None else base64.b64encode(value[:MOST_BYTES_KEPT]).decode()
+    return {
+        "key": key_text(message.key and message.key[:PREVIEW]),
+        "preview": value[:PREVIEW].decode(errors="replace"),
+        "value_base64": kept,
+        "size": len(value),
+        "truncated": len(value) > MOST_BYTES_KEPT,
+    }

@@ -1,0 +1,61 @@
+"""Send rows to a topic, as JSON objects."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from kafka import KafkaProducer
+
+from hms_stream.kafka.clients import (
+    check_topic_name,
+    errors_explained,
+    open_consumer,
+    open_producer,
+)
+from hms_stream.kafka.options import ClientOptions
+from hms_stream.kafka.outputs import encode
+from hms_stream.kafka.publisher import Publisher
+
+log = logging.getLogger(__name__)
+
+
+class RowSender:
+    """Rows with a key go to that key's partition. The others go to the first, to keep order."""
+
+    def __init__(self, producer: KafkaProducer, topic: str) -> None:
+        self.sent = self.skipped = 0
+        self._topic = topic
+        self._publisher = Publisher(producer, self._take_back)
+        self._publisher.partition_count(topic)
+
+    def send(self, row: Mapping[str, Any], key: str | None, place: str) -> None:
+        value = encode(row)
+        self.sent += 1
+        if key is None:
+            self._publisher.send(self._topic, 0, None, value, place)
+        else:
+            self._publisher.send(self._topic, None, key.encode(), value, place)
+
+    def skip(self, place: str, reason: str) -> None:
+        self.skipped += 1
+        log.warning(f"Skipped {place}: {reason}.")
+
+    def flush(self) -> None:
+        self._publisher.flush()
+
+    def _take_back(self, place: str) -> None:
+        self.sent -= 1
+        self.skip(place, "too large for the broker")
+
+
+@contextmanager
+def sending_rows(options: ClientOptions, topic: str) -> Iterator[RowSender]:
+    """All that was sent has reached the broker when this ends without an error."""
+    check_topic_name("--topic", topic)
+    with open_consumer(options):  # a producer cannot tell why it finds no broker
+        pass
+    with errors_explained(options), open_producer(options) as producer:
+        sender = RowSender(producer, topic)
+        yield sender
+        sender.flush()

@@ -1,0 +1,110 @@
+"""What needs the user's hand gets one line with the way on, and never a silent fresh start."""
+
+import errno
+import os
+import socket
+
+import pytest
+from kafka import KafkaAdminClient, TopicPartition
+
+from hms_stream.errors import HMSError
+from tests.kafka.brokers import wait_until
+from tests.runner.streams import readings
+
+
+def refusal(ended):
+    assert (ended.code, ended.out) == (1, "")
+    [line] = [line for line in ended.err.splitlines() if line.startswith("error: ")]
+    return line
+
+
+@pytest.fixture
+def used(topic):
+    topic.send(readings(200), partition=0)
+    topic.run()
+    return topic
+
+
+def admin(topic):
+    client = KafkaAdminClient(**topic.client.for_client(KafkaAdminClient))
+    topic.callback(client.close)
+    return client
+
+
+def test_corrupt_state(used):
+    [part] = used.state.rglob("part-*")
+    part.write_bytes(part.read_bytes()[:-1])
+    assert "is corrupt" in refusal(used.consume())
+    assert used.saved()[0] == 200
+
+
+def test_state_from_other_settings(used):
+    assert "--target was 'y', and is now 'a'" in refusal(used.consume(target="a"))
+    assert "--n-sub was 1000, and is now 50" in refusal(used.consume(n_sub=50))
+
+
+def test_a_group_with_commits_but_no_state(used, tmp_path):
+    line = refusal(used.consume(state=tmp_path / "elsewhere"))
+    assert "up to offset 200" in line
+    assert "new --group-id" in line
+    assert not (tmp_path / "elsewhere").exists()
+
+
+def test_a_saved_offset_that_retention_has_deleted(used):
+    used.send(readings(100), partition=0)
+    admin(used).delete_records({TopicPartition(used.name, 0): 250})
+    assert "50 messages were deleted. Add --allow-gaps" in refusal(used.consume())
+    ended = used.consume(allow_gaps=True, json=True)
+    assert ended.json["records"] == 250
+    assert "50 messages were deleted" in ended.err
+
+
+@pytest.mark.parametrize(("count", "sign"), [(150, "ends at 150"), (300, "other messages")])
+def test_a_topic_that_was_made_anew(used, count, sign):
+    client = admin(used)
+    client.delete_topics([used.name])
+    wait_until(lambda: used.name not in client.list_topics(), "the topic to go")
+    used.create(used.name)
+    used.send(readings(count, seed=1), partition=0)
+    assert sign in refusal(used.consume())
+    assert used.run(allow_gaps=True)["records"] == 200 + count
+
+
+def test_a_full_disk(used, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    def fill_the_disk(_):
+        monkeypatch.setattr(os, "fsync", full)
+        return {"a": 1, "y": 1}
+
+    used.send(readings(50), partition=0)
+    with pytest.raises(HMSError, match=r"No space left.*Free some space"):
+        used.run(decoder=fill_the_disk)
+    assert used.committed()[0] == used.saved()[0] == 200
+    monkeypatch.undo()
+    assert used.run()["records"] == 250
+
+
+def test_two_groups_on_one_folder(topic):
+    topic.send(readings(40))
+    with topic.running() as first:
+        topic.wait_until_saved()
+        topic.run(group_id=f"{topic.name}-other")
+        topic.send(readings(40))
+        wait_until(first.done, "the first group to notice")
+    with pytest.raises(HMSError, match="Give each group its own --state"):
+        first.result()
+
+
+def test_a_mistyped_topic(topic):
+    assert f"Did you mean '{topic.name}'" in refusal(topic.consume(topic=topic.name + "x"))
+
+
+def test_an_output_topic_that_is_the_input(topic):
+    assert "feed itself" in refusal(topic.consume(sample_topic=topic.name))
+
+
+def test_a_metrics_port_that_is_taken(topic):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert "--metrics-port" in refusal(topic.consume(metrics_port=taken.getsockname()[1]))

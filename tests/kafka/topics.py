@@ -1,0 +1,185 @@
+"""A new topic for each test, and the ways to fill it, consume it and read what came out."""
+
+import json
+import secrets
+import subprocess
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+
+from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
+from kafka.admin import NewTopic
+
+from hms_stream.kafka import HMSConsumer
+from hms_stream.kafka.clients import open_consumer
+from hms_stream.kafka.options import ClientOptions
+from hms_stream.runner.checkpoint import Checkpoint
+from tests.cli.running import PROGRAM, hms
+from tests.kafka.brokers import PATIENCE, wait_until
+
+PARTITIONS = 4
+OUTPUTS = ("output", "sample", "dead_letter")
+
+
+class Topic(ExitStack):
+    def __init__(self, broker, folder):
+        super().__init__()
+        self.broker, self.folder, self.state = broker, folder, folder / "state"
+        self.client = ClientOptions(broker.address, broker.options)
+        self.name = self.create(f"hms-test-{secrets.token_hex(4)}")
+        self.group = f"{self.name}-group"
+        self.sent = 0
+
+    def create(self, name, partitions=PARTITIONS):
+        if self.client.get("api_version", (1,)) >= (0, 10, 1):  # older ones make it on first use
+            admin = KafkaAdminClient(**self.client.for_client(KafkaAdminClient))
+            admin.create_topics([NewTopic(name, partitions, 1)])
+            admin.close()
+        with self.producer() as producer:
+            producer.partitions_for(name)
+        return name
+
+    def producer(self, **options):
+        options = {"max_request_size": 4_000_000, "linger_ms": 5, **options}
+        options |= {"max_in_flight_requests_per_connection": 1}
+        return KafkaProducer(**self.client.for_client(KafkaProducer) | options)
+
+    def send(self, values, partition=None, keys=None, **options):
+        """Bytes and None go as they are. Without a partition, messages take turns."""
+        with self.producer(**options) as producer:
+            futures = [
+                producer.send(
+                    self.name,
+                    value if isinstance(value, bytes | None) else json.dumps(value).encode(),
+                    keys[i] if keys else b"gone" if value is None else None,
+                    partition=i % PARTITIONS if partition is None else partition,
+                )
+                for i, value in enumerate(values)
+            ]
+            for future in futures:
+                future.get(PATIENCE)
+        self.sent += len(futures)
+
+    def read(self, name=None):
+        name, messages = name or self.name, []
+        with open_consumer(self.client) as consumer:
+            places = [TopicPartition(name, n) for n in consumer.partitions_for_topic(name)]
+            consumer.assign(places)
+            consumer.seek_to_beginning()
+            ends = consumer.end_offsets(places)
+
+            def has_all():
+                while batches := consumer.poll(100):
+                    messages.extend(message for batch in batches.values() for message in batch)
+                return all(consumer.position(place) >= ends[place] for place in places)
+
+            wait_until(has_all, f"the messages of {name}")
+        return sorted(messages, key=lambda message: (message.partition, message.offset))
+
+    def read_json(self, name=None):
+        return [json.loads(message.value) for message in self.read(name)]
+
+    def committed(self):
+        with open_consumer(self.client, self.group) as consumer:
+            places = [TopicPartition(self.name, number) for number in range(PARTITIONS)]
+            return [consumer.committed(place) for place in places]
+
+    def saved(self):
+        """The offsets in the state folder, by partition."""
+        heads = [Checkpoint(p).read(head_only=True)[0] for p in self.state.glob("*.checkpoint")]
+        return {h.meta["origin"]["partition"]: h.meta["position"]["offset"] for h in heads}
+
+    def wait_until_saved(self):
+        wait_until(lambda: sum(self.saved().values()) == self.sent, "all messages to be saved")
+
+    def outputs(self, label="out"):
+        return {f"{kind}_topic": self.create(f"{self.name}-{label}-{kind}") for kind in OUTPUTS}
+
+    def options(self, **changes):
+        return {
+            "bootstrap_servers": self.broker.address,
+            "topic": self.name,
+            "group_id": self.group,
+            "target": "y",
+            "state": self.state,
+            "from_beginning": True,
+            "stop_at_end": True,
+            **changes,
+            "kafka_options": self.broker.options | changes.get("kafka_options", {}),
+        }
+
+    def run(self, **changes):
+        """Consume to the end through the Python class, and give the summary."""
+        consumer = HMSConsumer(**self.options(**changes))
+        watchdog = threading.Timer(PATIENCE, consumer.stop)
+        watchdog.start()
+        try:
+            return consumer.run()
+        finally:
+            watchdog.cancel()
+
+    @contextmanager
+    def running(self, **changes):
+        """The Python class, in a thread."""
+        defaults = {"stop_at_end": False, "checkpoint_seconds": 0.1}
+        consumer = HMSConsumer(**self.options(**defaults | changes))
+        with ThreadPoolExecutor(1) as pool:
+            future = pool.submit(consumer.run)
+            try:
+                yield future
+            finally:
+                consumer.stop()
+
+    def consume(self, **changes):
+        """The command, in this process."""
+        return hms("consume", *as_flags(self.options(**changes)))
+
+    def produce(self, *arguments):
+        names = ("bootstrap_servers", "topic", "kafka_options")
+        return hms("produce", *arguments, *as_flags({n: self.options()[n] for n in names}))
+
+    def start(self, **changes):
+        """The command, as a process that goes on until it gets a signal."""
+        defaults = {"stop_at_end": False, "checkpoint_seconds": 0.2}
+        return self.launch(["consume", *as_flags(self.options(**defaults | changes))])
+
+    def launch(self, arguments):
+        process = Program(arguments, self.folder / f"{secrets.token_hex(4)}.log")
+        self.callback(process.wait)
+        self.callback(process.kill)
+        return process
+
+
+class Program(subprocess.Popen):
+    def __init__(self, arguments, log):
+        self._log = log
+        with log.open("w") as output:
+            super().__init__([*PROGRAM, *map(str, arguments)], stdout=output, stderr=output)
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def wait_until(self, condition, what):
+        def check():
+            assert self.poll() is None, self.log
+            return condition()
+
+        return wait_until(check, what)
+
+    def wait_for(self, text, times=1):
+        self.wait_until(lambda: self.log.count(text) >= times, f"{text!r} in {self._log}")
+
+    def end(self, signal):
+        self.send_signal(signal)
+        assert self.wait(PATIENCE) == 0, self.log
+        assert "Traceback" not in self.log
+
+
+def as_flags(options):
+    flags = [f"--kafka-option={n}={value}" for n, value in options["kafka_options"].items()]
+    for name, value in options.items():
+        flag = "--" + name.replace("_", "-")
+        if name != "kafka_options" and value is not False:
+            flags.append(flag if value is True else f"{flag}={value}")
+    return flags
