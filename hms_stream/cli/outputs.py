@@ -12,7 +12,7 @@ from hms_stream.errors import HMSWarning
 from hms_stream.files.reading import Chunk
 from hms_stream.files.writing.journal import Journal
 from hms_stream.files.writing.kept_rows import KeptRows
-from hms_stream.files.writing.paths import STANDARD_STREAM
+from hms_stream.files.writing.paths import STANDARD_STREAM, room_for
 from hms_stream.files.writing.predictions import REPLAY_FIELDS, answers_schema, answers_table
 from hms_stream.files.writing.tables import Write, table_writer
 from hms_stream.report.recorder import Recorder
@@ -102,5 +102,5 @@ class Outputs:
         if self._recorder and (path := self._wanted.report):
             from hms_stream.report.page import page
 
-            with atomic_file(path) as file:
+            with room_for(path), atomic_file(path) as file:
                 file.write(page(self._runner, self._recorder).encode())

@@ -23,7 +23,7 @@ def replay(
 ) -> None:
     """Learn from files, record by record, as if they were a live stream."""
     from hms_stream.cli.outputs import Outputs
-    from hms_stream.cli.progress import progress_bar
+    from hms_stream.cli.progress import ProgressBar
     from hms_stream.files.pacing import Pace, Pacer
     from hms_stream.files.replaying.replay import Replay
     from hms_stream.files.writing.paths import check_state
@@ -40,15 +40,15 @@ def replay(
     sink = Outputs(outputs, run.runner, state, run.blobs)
     shares_terminal = outputs.use_stdout and sys.stdout.isatty()
 
-    with sink.writing(), progress_bar(files, hidden=shares_terminal) as on_progress:
-        interruption = run.run(sink, pacer, strict, on_progress)
+    with sink.writing(), ProgressBar(files, hidden=shares_terminal) as progress:
+        interruption = run.run(sink, pacer, strict, progress)
         summary = summarize([run.runner])
         if not (run.runner.learned or interruption or (state and not run.runner.records)):
             why = ", ".join(skipped_records(summary))
             raise HMSError(
                 f"Every record was skipped: {why}. Check --target, and how the file is read."
                 if why
-                else f"There are no data rows in {', '.join(files)}."
+                else "The input has no data rows."
             )
 
     show_summary(summary, as_json, sys.stderr if outputs.use_stdout else sys.stdout)

@@ -1,3 +1,4 @@
+import errno
 from pathlib import Path
 
 import numpy as np
@@ -117,6 +118,17 @@ def test_a_wrong_output_is_refused_before_anything_is_written(here, arguments, w
     assert refused(replay("--state", "state", *arguments.split()), words)
     assert sorted(path.name for path in here.iterdir()) == ["feed.csv", "link.csv"]
     assert Path("feed.csv").read_text() == text
+
+
+@pytest.mark.parametrize("flag", ["--predictions-out=out.parquet", "--sample-out=out.csv"])
+def test_a_full_disk_is_reported_with_the_files_name(here, monkeypatch, flag):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    write("feed.csv", lines(300))
+    monkeypatch.setattr("os.fsync", full)
+    assert refused(replay(flag), "out.", "No space")
+    assert len(list(here.iterdir())) == 1
 
 
 def test_a_failed_run_leaves_the_earlier_output_and_no_draft(here):

@@ -1,6 +1,6 @@
 """The way of a record: from its file, through the runner, to the outputs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
@@ -32,6 +32,12 @@ class Sink(Protocol):
     def blobs(self) -> dict[str, bytes]: ...
 
 
+class Progress(Protocol):
+    def read(self, file: int, chunk: Chunk) -> None: ...
+
+    def learned(self, records: int) -> None: ...
+
+
 class Replay:
     def __init__(
         self, paths: list[str], reading: ReadOptions, settings: Settings, folder: Path | None
@@ -48,17 +54,15 @@ class Replay:
             self._ledger = Ledger(position.get("files", {}))
         self._unsaved = False
 
-    def run(
-        self, sink: Sink, pacer: Pacer, strict: bool, on_progress: Callable[[int, Chunk], None]
-    ) -> Interrupted | None:
+    def run(self, sink: Sink, pacer: Pacer, strict: bool, progress: Progress) -> Interrupted | None:
         """Learn what is new, and save. Gives the interruption, if one ended it early."""
         try:
             with Interrupts() as interrupts:
                 try:
-                    for file, path, chunk in self._chunks(pacer, sink):
+                    for path, chunk in self._pieces(sink, pacer, progress):
                         with interrupts.held():
                             self._step(path, chunk, sink, strict)
-                        on_progress(file, chunk)
+                        progress.learned(len(chunk))
                 finally:
                     with interrupts.held():
                         self._save(sink)
@@ -66,23 +70,23 @@ class Replay:
             return interruption
         return None
 
-    def _chunks(self, pacer: Pacer, sink: Sink) -> Iterator[tuple[int, str | None, Chunk]]:
-        """With each, its file's number, and the path if the ledger follows that file."""
-        source = self._source
+    def _pieces(
+        self, sink: Sink, pacer: Pacer, progress: Progress
+    ) -> Iterator[tuple[str | None, Chunk]]:
+        """The records of each step, with their path if the ledger follows that file."""
+        source, runner = self._source, self.runner
         for file, path in enumerate(source.paths):
             followed = None if self._state is None or is_pipe(path) else path
             chunks = self._ledger.unlearned(source, path) if followed else source.read(path)
-            for chunk in pacer.release(self._checked(chunks)):
-                while len(chunk) > (room := sink.room()):
-                    yield file, followed, chunk[:room]
-                    chunk = chunk[room:]
-                yield file, followed, chunk
-
-    def _checked(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
-        for count, chunk in enumerate(chunks):
-            if count == 0:
-                check_columns(chunk, [self.runner.settings.target], self.runner.columns.features)
-            yield chunk
+            for count, chunk in enumerate(chunks):
+                if count == 0:
+                    check_columns(chunk, [runner.settings.target], runner.columns.features)
+                progress.read(file, chunk)
+                for piece in pacer.release([chunk]):
+                    while len(piece) > (room := sink.room()):
+                        yield followed, piece[:room]
+                        piece = piece[room:]
+                    yield followed, piece
 
     def _step(self, path: str | None, chunk: Chunk, sink: Sink, strict: bool) -> None:
         self._unsaved = False  # a step that fails halfway leaves nothing fit to be saved

@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from hms_stream.core import storage
 from hms_stream.files.writing.packing import pack_table, unpack_table
+from hms_stream.files.writing.paths import room_for
 
 KIND = "predictions"
 PATTERN = "predictions-*.journal"
@@ -40,7 +41,7 @@ class Journal:
             return
         frame = pack_table(KIND, {}, pa.concat_tables(self._waiting))
         self._folder.mkdir(parents=True, exist_ok=True)
-        with (self._folder / self._own).open("ab") as file:
+        with room_for(self._folder), (self._folder / self._own).open("ab") as file:
             file.writelines([len(frame).to_bytes(8, "little"), frame])
             file.flush()
             os.fsync(file.fileno())

@@ -16,7 +16,7 @@ import pyarrow.csv
 
 from hms_stream.core.storage import atomic_file
 from hms_stream.errors import HMSError
-from hms_stream.files.writing.paths import STANDARD_STREAM
+from hms_stream.files.writing.paths import STANDARD_STREAM, room_for
 
 ROW_GROUP = 65_536
 FORMULA = r"^(\s*[=+\-@]|[\t\r])"
@@ -33,7 +33,7 @@ def table_writer(path: str, schema: pa.Schema) -> Iterator[Write]:
         with csv_format(sys.stdout.buffer, schema) as write:
             yield write
     else:
-        with atomic_file(path) as file, format_of(path)(file, schema) as write:
+        with room_for(path), atomic_file(path) as file, format_of(path)(file, schema) as write:
             yield write
 
 
