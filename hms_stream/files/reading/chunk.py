@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,7 +38,7 @@ class Chunk:
     # In the first chunk of a file that is resumed: the bookmark of the rows before it.
     follows: "Bookmark | None" = None
 
-    @property
+    @cached_property
     def cells(self) -> pa.Table:
         """Every column as text, as the file has it."""
         return self.make_cells().slice(self.first_cell, len(self))

@@ -58,6 +58,8 @@ def find_form(request: Request, head: Lines, is_final: bool) -> Form | None:
         raise Undecided
     if not layout.width and not request.options.header_line:
         return None
+    if layout.has_row_names and splitter.delimiter == "," and request.options.mark != ".":
+        _refuse_split_numbers(request, layout, head)
     table = Table(request, layout, splitter.delimiter)
     table.survey(layout.sound)
     return Form(
@@ -70,6 +72,18 @@ def _is_settled(layout: Layout) -> bool:
         return bool(layout.sound)
     (row,) = layout.sound  # a lone row of words and a few numbers may be a logger's title
     return 2 * sum(row.is_value) >= len(row)
+
+
+def _refuse_split_numbers(request: Request, layout: Layout, head: Lines) -> None:
+    """A bare decimal comma also makes each row one field longer than the header."""
+    first = layout.sound[0]
+    has_points = any("." in cell for row in layout.sound for cell in row.cells)
+    if first.is_number[0] and not has_points and head.text(first.line - head.first)[0] != '"':
+        raise Undecided(
+            f"{request.source}: line {first.line} has one field more than the header. If numbers "
+            "have a decimal comma, save the file with semicolons. If the first field is the row's "
+            "name, as R writes it, give --decimal ."
+        )
 
 
 def _best_split(request: Request, head: Lines, given: str | None) -> tuple[Splitter, Layout]:
@@ -90,7 +104,7 @@ def _best_split(request: Request, head: Lines, given: str | None) -> tuple[Split
         return _Merit(
             explains_most_lines=2 * len(layout.sound) >= with_digits,
             is_too_wide=layout.width > MAX_FIELDS,
-            header_fit=0 if layout.header is None else 1 if layout.has_row_names else 2,
+            header_fit=_header_fit(layout),
             has_columns=layout.width > 1,
             share_of_numbers=numbers / max(layout.width * with_digits, 1),
         )
@@ -103,6 +117,12 @@ def _best_split(request: Request, head: Lines, given: str | None) -> tuple[Split
         gaps = GAPS if b" " in head.data else GAPS[:1]
         tried += [attempt(Splitter("\t", gap)) for gap in gaps]
     return max(tried, key=merit)
+
+
+def _header_fit(layout: Layout) -> int:
+    if layout.header is None or (layout.width == 1 and set(layout.header.cells[0]) & {*DELIMITERS}):
+        return 0
+    return 1 if layout.has_row_names else 2
 
 
 def read_delimited(request: Request, text: Text, form: Form) -> Iterator[Chunk]:

@@ -1,5 +1,6 @@
 """Find the table among the first rows of a text file or sheet: its width, header and first row."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,11 +8,12 @@ from functools import cached_property
 from itertools import takewhile
 
 from hms_stream.files.reading.names import tidy
-from hms_stream.files.reading.notation import MissingCodes, is_number
+from hms_stream.files.reading.notation import MissingCodes
 from hms_stream.files.reading.options import NO_HEADER
-from hms_stream.files.reading.rows import HEADER_PREFIX, Row
+from hms_stream.files.reading.rows import DATE, HEADER_PREFIX, Row
 
 MOST_UNIT_ROWS = 4
+REACH = 50  # a header lies within so many rows of the top, or of the first reading
 RIVAL_SHARE = 0.25  # of the commonest width's cells, for another width to be tried
 NO_UNIT = {"", "-", "--", "---", "mm"}  # missing values elsewhere, but units below a header
 
@@ -75,7 +77,8 @@ class _Search:
         if self._counts_columns():
             return Layout(width=self.width, body=rows[1:], above=rows[:1], header=rows[0])
         start = self._first_reading()
-        candidates = [index for index in range(start) if self._may_name(rows[index])]
+        near_an_end = (index for index in range(start) if min(index, start - index) < REACH)
+        candidates = [index for index in near_an_end if self._may_name(rows[index])]
         candidates.sort(key=lambda index: self._rank(index, start, aligned), reverse=True)
         for index in candidates:
             if layout := self.under(rows[index]):
@@ -95,7 +98,7 @@ class _Search:
         if any(map(tidy, names[width:])):
             return None
         if len(names) < width and not (sound and all(row.filled <= len(names) for row in sound)):
-            if len(names) != width - 1 or not _are_row_names([row.cells[0] for row in sound]):
+            if len(names) != width - 1 or not _have_row_names(sound, names[0]):
                 return None
             names, has_row_names = ["", *names], True
         notes = list(takewhile(lambda row: self._is_note(row, header), below))
@@ -151,7 +154,7 @@ class _Search:
         names += names == self.width - 1 > 1 and not tidy(row.cells[0])  # a data frame's index
         readings = self.rows[start : start + 1]
         return (
-            not (is_below_names and row.is_units and not any(before.is_value)),
+            not (is_below_names and row.share_of_units >= 1 / 2 and not any(before.is_value)),
             min(names, self.width),
             not row.is_spaced or any(reading.is_spaced for reading in readings),
             not row.is_comment,
@@ -177,13 +180,16 @@ class _Search:
         if values - {"1"}:  # 1 is the unit of a pure number
             return False
         if not self.value_columns:
-            return row.is_units
+            return row.share_of_units >= 1 / 2
         if values or len(row) != len(header):
-            return len(row) > 1 and row.is_units and bool(self._words(row))
+            return len(row) > 1 and row.share_of_units >= 1 / 3 and bool(self._words(row))
         return bool(self._words(row)) or NO_UNIT.issuperset(map(str.strip, row.cells))
 
 
-def _are_row_names(cells: list[str]) -> bool:
-    """R's row names are distinct labels or whole numbers."""
-    numbers = [cell.strip() for cell in cells if is_number(cell)]
-    return len(set(cells)) == len(cells) > 0 and all(map(str.isdecimal, numbers))
+def _have_row_names(rows: list[Row], first_name: str) -> bool:
+    """R's row names are distinct labels or whole numbers, which the first name does not fit."""
+    if not rows or len({row.cells[0] for row in rows}) < len(rows):
+        return False
+    if DATE.match(rows[0].cells[0]) and re.search("date|time", first_name, re.I):
+        return False
+    return all(row.cells[0].strip().isdecimal() for row in rows if row.is_number[0])

@@ -16,7 +16,7 @@ from hms_stream.files.reading.options import Undecided
 from hms_stream.runner.objects import MAX_BYTES
 
 # The head is what a file's form is told from. It grows while the form is in doubt.
-HEAD_LINES, HEAD_BYTES, HEAD_GROWTH = 500, 1 << 17, (1, 4, 16, 64)
+HEAD_LINES, HEAD_BYTES, HEAD_GROWTH = 500, 1 << 17, (1, 8)
 FEWEST_HEAD_LINES = 8
 LIVE_WAIT = 0.3  # seconds for a pipe to fill the head, before what has come is tried
 LIVE_HEAD_LINES = 100

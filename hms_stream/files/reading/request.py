@@ -2,7 +2,6 @@
 
 import logging
 import re
-import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -16,7 +15,7 @@ from hms_stream.files.reading.chunk import Chunk
 from hms_stream.files.reading.names import ColumnNames, find_column, match_column
 from hms_stream.files.reading.notation import PADDING, MissingCodes
 from hms_stream.files.reading.options import ReadOptions
-from hms_stream.runner.objects import MAX_FIELDS, MAX_NAME_LENGTH
+from hms_stream.runner.objects import MAX_FIELDS, MAX_NAME_LENGTH, key_text
 from hms_stream.runner.records import Records
 
 CUT = "cut short: the file ends in the middle of this row"
@@ -101,5 +100,5 @@ def _keys(cells: pa.Array) -> list[str | None]:
 
 def _key(cell: str) -> str | None:
     """A key is text, even NA or 007. But 7.0 is 7, as a column of floats is saved."""
-    text = unicodedata.normalize("NFC", cell.strip(PADDING).replace("\xa0", " "))
-    return whole[1] if (whole := WHOLE_WITH_POINT.fullmatch(text)) else text or None
+    text = key_text(cell.strip(PADDING))
+    return whole[1] if (whole := WHOLE_WITH_POINT.fullmatch(text or "")) else text

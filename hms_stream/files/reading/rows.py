@@ -9,11 +9,11 @@ from hms_stream.files.reading.names import tidy
 from hms_stream.files.reading.notation import is_number
 
 COMMENT = re.compile(r"\s*(#+(\s|$)|//\s|```)")
-HEADER_PREFIX = re.compile(r"\s*(#+|//|%(?=\s))\s*")
+HEADER_PREFIX = re.compile(r"\s*(#+|//|%$)\s*")
 DATE = re.compile(r"\s*(\d{1,4}([-/.])\w{1,3}\2\d{1,4}|\d{1,2}:\d\d)")
 UNIT = re.compile(
     r"[-=]+|[\[(].*[\])]|[^\s(\[]*[%°µ/^²³][^\s(\[]*|(?i:deg).{0,8}"
-    r"|[kmMGhcnu]?([gmsVAWJNKCFlL]|Pa|Wh|Hz|bar)|pp[mb]|rpm|psi|sec|min|hr?|yr|ft|mph|kts?|lux|dB"
+    r"|[kmMGhcnu]?([gmsVAWJNKCFlL]|Pa|Wh|Hz|bar)|pp[mb]|rpm|psi|sec|min|hr?|yr|mo|ft|mph|kts?|lux|dB"
 )
 
 
@@ -45,9 +45,9 @@ class Row:
         return bool(COMMENT.match(self.cells[0]))
 
     @property
-    def is_units(self) -> bool:
+    def share_of_units(self) -> float:
         cells = [cell.strip() for cell in self.as_header().cells if cell.strip() not in ("", "1")]
-        return 3 * sum(bool(UNIT.fullmatch(cell)) for cell in cells) >= max(len(cells), 1)
+        return sum(bool(UNIT.fullmatch(cell)) for cell in cells) / max(len(cells), 1)
 
     @property
     def is_spaced(self) -> bool:

@@ -41,6 +41,10 @@ def test_without_a_header_columns_are_numbered_and_no_row_is_lost(load, caplog, 
         (",a,y\ns,m,kg\n0,1,2\n", {"unnamed 1": 0, "a": 1, "y": 2}),
         ('"a","y"\n"1",5,6\n"2",7,8\n', {"unnamed 1": 1, "a": 5, "y": 6}),
         ('"a" "y"\n"Fiat 128" 5 6\n"Volvo" 7 8\n', {"unnamed 1": "Fiat 128", "a": 5, "y": 6}),
+        ("a,y\n1,0.5,6\n2,7,8\n", {"unnamed 1": 1, "a": 0.5, "y": 6}),
+        ("% pump\n% a b y\n1 2 3\n", {"a": 1, "b": 2, "y": 3}),
+        ("% wet,y\n1,2\n", {"% wet": 1, "y": 2}),
+        ("My pump log\nt V y\n1 2 3\n", {"t": 1, "V": 2, "y": 3}),
         ("#,a,y\n1,2,3\n", {"#": 1, "a": 2, "y": 3}),
         ("#MM mm y\n#mo mn m/s\n01 30 MM\n02 30 5\n", {"MM": 1, "mm": 30, "y": None}),
         ("a,a,y\n1,2,3\n", {"a": 1, "a (2)": 2, "y": 3}),
@@ -70,8 +74,21 @@ def test_the_header_can_be_named_or_denied(load):
         load("a,b\n1,2\n", header="9")
 
 
+def test_decimal_commas_without_quotes_are_not_taken_for_row_names(load):
+    content = "t,y\n1,2,5\n2,4,5\n"
+    with pytest.raises(HMSError, match=r"line 2 has one field more.*--decimal"):
+        load(content)
+    assert load(content, decimal=".").column("t") == [2, 4]
+
+
 @pytest.mark.parametrize(
-    "content", ["a,y\n1,5,2,5\n3,5,4,5\n", "a,y\n1,2,5\n1,3,5\n", "a,b,c,y\n1,2,3\n4,5,6\n"]
+    "content",
+    [
+        "a,y\n1,5,2,5\n3,5,4,5\n",
+        "a,y\n1,2,5\n1,3,5\n",
+        "a,b,y\n1,2\n4,5\n",
+        "time,y\n2024-03-01,1.5,7\n2024-03-02,2.5,7\n",
+    ],
 )
 def test_a_header_of_another_width_is_refused(load, content):
     with pytest.raises(HMSError, match=r"line 1 has . names, but the rows have . fields.*--header"):
