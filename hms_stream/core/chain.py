@@ -8,8 +8,9 @@ from hms_stream.core.jit import inlined
 @inlined
 def accept_probability(state_loss: float, loss: float, floor: float) -> float:
     """min(1, state's loss / record's loss), with a floor under both; 0/0 counts as 1."""
-    held, offered = max(state_loss, floor), max(loss, floor)
-    return held / offered if offered > held else 1.0
+    held = max(state_loss, floor)
+    larger = max(loss, held)
+    return held / larger if larger > 0 else 1.0
 
 
 @inlined

@@ -118,6 +118,18 @@ def is_usual(x: np.ndarray, vectors: np.ndarray) -> bool:
     return usual
 
 
+@inlined
+def first_look(x: np.ndarray, vectors: np.ndarray, line: int) -> tuple[bool, float, float]:
+    """In one pass: whether all is usual and, if so, the values of the pilot and of that line."""
+    excess = by_pilot = by_line = 0.0
+    for j in range(len(x)):
+        excess += max(x[j] - vectors[HIGH, j + 1], vectors[LOW, j + 1] - x[j], 0.0)
+        by_pilot += vectors[PILOT, j + 1] * x[j]
+        by_line += vectors[line, j + 1] * x[j]
+    usual = excess == 0 and by_pilot == by_pilot
+    return usual, by_pilot + vectors[PILOT, 0], by_line + vectors[line, 0]
+
+
 @helper
 def mask(x: np.ndarray, vectors: np.ndarray, low: int, high: int, out: np.ndarray) -> None:
     """Copy features, with NaN for those outside the range in the rows `low` and `high`."""

@@ -10,6 +10,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numba.core.caching import FunctionCache, NullCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -89,3 +91,19 @@ def frozen(array: np.ndarray) -> np.ndarray:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+@intrinsic
+def copy_into(typing: Any, row: Any, start: Any, values: Any) -> Any:
+    """row[start:] = values, by memcpy: on short rows it is several times as fast as a loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        target = context.make_array(row)(context, builder, arguments[0])
+        source = context.make_array(values)(context, builder, arguments[2])
+        place = builder.gep(target.data, [arguments[1]])
+        cgutils.raw_memcpy(builder, place, source.data, source.nitems, source.itemsize)
+        return context.get_dummy_value()
+
+    if row.layout == values.layout == "C":
+        return numba.void(row, numba.intp, values), generate
+    return None

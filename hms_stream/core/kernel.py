@@ -3,17 +3,19 @@
 import numpy as np
 
 from hms_stream.core.chain import accept_probability, uniform
-from hms_stream.core.columns import is_usual, line_at, mask, mask_by_target
+from hms_stream.core.columns import first_look, line_at, mask, mask_by_target
 from hms_stream.core.drift import leans
 from hms_stream.core.forecast.layer import forecast, miss_target, see_target
 from hms_stream.core.forecast.uncertainty import FAR, current_deviation, follow_error
 from hms_stream.core.huber import huber_loss
-from hms_stream.core.jit import compiled, inlined
+from hms_stream.core.jit import compiled, copy_into, inlined
 from hms_stream.core.regime import ALARM, watch
 from hms_stream.core.state import (
     ACCEPT_PROBABILITY,
     ACCEPTED,
     CHAIN,
+    CHALLENGER,
+    TRACKER,
     DEVIATION,
     ERROR,
     FEATURES,
@@ -56,11 +58,13 @@ def advance(
     masked = state.scratch[0, : X.shape[1]]
     for i in range(start, len(X)):
         raw = x = X[i]
-        usual = is_usual(raw, vectors)
+        line = CHALLENGER if registers.challenged else TRACKER
+        usual, by_pilot, by_line = first_look(raw, vectors, line)
         if not usual:
             mask(raw, vectors, TRUSTED_LOW, TRUSTED_HIGH, masked)
             x = masked
-        prediction, by_line, by_lags = forecast(state, x)
+            by_line = line_at(x, vectors, line)
+        prediction, by_lags = forecast(state, x, line, by_line)
         deviation = current_deviation(registers)
         out[PREDICTION, i] = prediction
         if not learn:
@@ -74,7 +78,7 @@ def advance(
         out[LOWER, i], out[UPPER, i] = prediction - margin, prediction + margin
         out[ACCEPT_PROBABILITY, i] = 0.0
         error = y - prediction
-        outlier = abs(error) > FAR * deviation and registers.far < np.inf and abs(y) < np.inf
+        outlier = (abs(error) > FAR * deviation) & (registers.far < np.inf) & (abs(y) < np.inf)
         flags[ACCEPTED, i], flags[OUTLIER, i] = False, outlier
         registers.outliers += outlier
         if not (abs(y) <= HUGE and weight > 0):
@@ -82,9 +86,11 @@ def advance(
             miss_target(state)
             continue
 
-        if not usual and registers.piloted:
-            mask_by_target(raw, y, registers.far, vectors, masked)
-        residual = y - line_at(x, vectors, PILOT)
+        if not usual:
+            if registers.piloted:
+                mask_by_target(raw, y, registers.far, vectors, masked)
+            by_pilot = line_at(x, vectors, PILOT)
+        residual = y - by_pilot
         out[LOSS, i] = loss = huber_loss(residual, registers.tau)
         stuck = is_stuck(registers, y, residual)
         see_target(state, x, y, by_line, by_lags, stuck)
@@ -92,10 +98,11 @@ def advance(
             registers.stuck += 1
             continue
 
-        row = state.window[registers.window_count % registers.window_limit]
-        store(row, raw, y, weight, index, error)
-        row[SURPRISE] = abs(error) / deviation if registers.far < np.inf else np.inf
-        registers.window_count += 1
+        if registers.due_records - registers.fresh_records <= registers.window_limit:
+            row = state.window[registers.window_count % registers.window_limit]
+            store(row, raw, y, weight, index, error)
+            row[SURPRISE] = abs(error) / deviation if registers.far < np.inf else np.inf
+            registers.window_count += 1
         registers.fresh_records += 1
         follow_error(registers, error)
         if registers.piloted:
@@ -128,8 +135,7 @@ def offer(
         return probability, False
     registers.accepted += first_time
     registers.state_loss, state.vectors[CHAIN, 0] = loss, y
-    for j in range(len(x)):
-        state.vectors[CHAIN, j + 1] = x[j]
+    copy_into(state.vectors[CHAIN], 1, x)
     if registers.accepted > registers.burn_in:
         slot = registers.reservoir_count % registers.n_sub
         store(state.reservoir[slot], x, y, weight, index, probability)
@@ -160,5 +166,4 @@ def offer_rows(state: State, rows: np.ndarray, first_time: bool) -> None:
 @inlined
 def store(row: np.ndarray, x: np.ndarray, y: float, weight: float, index: int, note: float) -> None:
     row[INDEX], row[WEIGHT], row[ERROR], row[TARGET] = index, weight, note, y
-    for j in range(len(x)):
-        row[FEATURES + j] = x[j]
+    copy_into(row, FEATURES, x)

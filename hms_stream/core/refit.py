@@ -237,7 +237,7 @@ def schedule(engine: Engine) -> None:
     age = registers.window_count
     registers.due_accepted = registers.due_run = NEVER
     if not registers.piloted:
-        spacing = min(max(age // 3, 1), engine.n_pilot - age)
+        spacing = min(max(age // 2, 1), engine.n_pilot - age)
     elif options.refit_every:
         spacing = options.refit_every
     else:

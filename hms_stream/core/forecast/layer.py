@@ -9,7 +9,7 @@ from hms_stream.core.forecast.jumps import follows
 from hms_stream.core.forecast.lags import LINE_STEP, forecast_step, learn_step, remember
 from hms_stream.core.forecast.uncertainty import FAR
 from hms_stream.core.jit import helper, inlined
-from hms_stream.core.state import CHALLENGER, ESTIMATE, LAST, TRACKER, State
+from hms_stream.core.state import ESTIMATE, LAST, TRACKER, State
 
 SWITCHED_OFF = 200  # repeats after which a stuck target is taken at its word
 STRIKES = 2  # records in a row that only the old line explains, and the challenger is out
@@ -20,11 +20,10 @@ TERMS_ROW = 1  # of the scratch
 
 
 @inlined
-def forecast(state: State, x: np.ndarray) -> tuple[float, float, float]:
-    """The forecast for masked features, then the line's and the lag model's own."""
+def forecast(state: State, x: np.ndarray, line: int, by_line: float) -> tuple[float, float]:
+    """The forecast for masked features, given that line's; and the lag model's own."""
     registers, vectors = state.registers[0], state.vectors
-    line = CHALLENGER if registers.challenged else TRACKER
-    best = by_line = by_lags = line_at(x, vectors, line)
+    best = by_lags = by_line
     if registers.awake and registers.lags:
         terms, room = state.scratch[TERMS_ROW], FAR * largest_unit(registers)
         by_lags = forecast_step(x, vectors, line, state.lag_model, terms, room)
@@ -35,7 +34,7 @@ def forecast(state: State, x: np.ndarray) -> tuple[float, float, float]:
     elif registers.fade < 1.0:
         plain = line_at(x, vectors, ESTIMATE)
         best = plain + registers.fade * (best - plain)
-    return best, by_line, by_lags
+    return best, by_lags
 
 
 @inlined

@@ -29,7 +29,7 @@ def current_deviation(registers: Any) -> float:
 @inlined
 def follow_error(registers: Any, error: float) -> None:
     larger = abs(error) > MEDIAN_DEVIATION * registers.deviation
-    moved = registers.deviation * (GAIN if larger else 1 / GAIN)
+    moved = registers.deviation * (1 / GAIN + larger * (GAIN - 1 / GAIN))
     registers.deviation = max(moved, 1e-3 * registers.scale)
 
 
