@@ -4,6 +4,7 @@ Each fit counts by its information matrix, so a slope is averaged only over the 
 see it. Lines here are centred on the columns' centres, and move when those do.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +13,16 @@ from hms_stream.core.huber import Problem
 from hms_stream.core.jit import compiled
 from hms_stream.core.linalg import factor, substitute, subtract_line
 
+HORIZONS = (0.0, 4.0, 32.0, math.inf)  # of the estimate, in reservoirs; 0 is the latest fit alone
+CONTEST_MEMORY = 4000  # records
 EVIDENCE = 2.5  # standard errors by which a shorter horizon must beat the longest
 TIE = 0.25  # standard errors within which the longer horizon wins
 SCALE, CHOICE = 0, 1
+
+
+def kept_fits(share: float) -> np.ndarray:
+    """How much of each average stays, when this share of the reservoir is new."""
+    return np.array([math.exp(-share / horizon) if horizon else 0.0 for horizon in HORIZONS])
 
 
 @dataclass
@@ -56,9 +64,9 @@ class Averages:
     def recentre(self, shift: np.ndarray) -> None:
         move_origin(self.lines, self.information, shift)
 
-    def judge(self, unseen: Problem, scale: float, kept: float) -> None:
-        """Score the lines on rows that none has learned, keeping that share of older scores."""
-        self.contest *= kept
+    def judge(self, unseen: Problem, scale: float) -> None:
+        """Score the lines on rows that none has learned."""
+        self.contest *= math.exp(-len(unseen) / CONTEST_MEMORY)
         work = np.empty((2, len(unseen)))
         compare(unseen.design, unseen.y, unseen.weights, self.lines, scale, self.contest, work)
         gain, variance = self.contest
@@ -82,6 +90,27 @@ class Averages:
             self.marks[SCALE] = scale
         work = np.empty((len(line) + 1, len(line)))
         blend(self.lines, self.information, kept, line, information, gradient, ridge, work)
+
+    def mix(self, line: np.ndarray, information: np.ndarray, kept: np.ndarray) -> None:
+        """As `absorb` at the rows' own best line, if they are spread like those before them."""
+        mix_in(self.lines, self.information, kept, line, information)
+
+
+@compiled
+def mix_in(
+    lines: np.ndarray,
+    information: np.ndarray,
+    kept: np.ndarray,
+    line: np.ndarray,
+    added: np.ndarray,
+) -> None:
+    for h in range(len(lines)):
+        keep = kept[h]
+        share = added[0, 0] / (keep * information[h, 0, 0] + added[0, 0])
+        for j in range(len(line)):
+            lines[h, j] += share * (line[j] - lines[h, j])
+            for k in range(len(line)):
+                information[h, j, k] = keep * information[h, j, k] + added[j, k]
 
 
 @compiled

@@ -17,6 +17,7 @@ from hms_stream.core.state import (
     LOW,
     PILOT,
     TARGET,
+    TRACKER,
     TRUSTED_HIGH,
     TRUSTED_LOW,
     WEIGHT,
@@ -30,6 +31,7 @@ REACH = 2.0943
 REMOTE = 47.3  # widths
 FEW_VALUES = 16  # fewer distinct values than this only ever widen a range
 NEW_RANGE_VALUES = 4  # distinct values outside a range that make it a move, not a fault code
+BLOCK = 32  # rows that are transposed together, while they are in the cache
 INCOMPLETE_WEIGHT = 0.25  # a row with a filled-in value is noisier than the rest
 
 
@@ -119,15 +121,16 @@ def is_usual(x: np.ndarray, vectors: np.ndarray) -> bool:
 
 
 @inlined
-def first_look(x: np.ndarray, vectors: np.ndarray, line: int) -> tuple[bool, float, float]:
-    """In one pass: whether all is usual and, if so, the values of the pilot and of that line."""
-    excess = by_pilot = by_line = 0.0
-    for j in range(len(x)):
-        excess += max(x[j] - vectors[HIGH, j + 1], vectors[LOW, j + 1] - x[j], 0.0)
-        by_pilot += vectors[PILOT, j + 1] * x[j]
-        by_line += vectors[line, j + 1] * x[j]
-    usual = excess == 0 and by_pilot == by_pilot
-    return usual, by_pilot + vectors[PILOT, 0], by_line + vectors[line, 0]
+def look_ahead(X: np.ndarray, vectors: np.ndarray, out: np.ndarray) -> None:
+    """The pilot's and the tracker's values; the first is NaN unless all of the row is usual."""
+    for i in range(len(X)):
+        excess = by_pilot = by_tracker = 0.0
+        for j in range(X.shape[1]):
+            excess += max(X[i, j] - vectors[HIGH, j + 1], vectors[LOW, j + 1] - X[i, j], 0.0)
+            by_pilot += vectors[PILOT, j + 1] * X[i, j]
+            by_tracker += vectors[TRACKER, j + 1] * X[i, j]
+        out[0, i] = by_pilot + vectors[PILOT, 0] if excess == 0 else np.nan
+        out[1, i] = by_tracker + vectors[TRACKER, 0]
 
 
 @helper
@@ -184,47 +187,59 @@ def mask_by_target(
 
 def to_problem(rows: np.ndarray, vectors: np.ndarray) -> Problem:
     """Stored rows, centred, with broken values filled in and far-out rows weighed down."""
-    design, weights = np.empty((vectors.shape[1], len(rows))), np.empty(len(rows))
-    lay_out(rows, vectors, design, weights, np.empty((2, vectors.shape[1] - 1)))
-    return Problem(design, rows[:, TARGET].copy(), weights)
+    size = vectors.shape[1]
+    table = np.empty((size + 3, len(rows)))
+    lay_out(rows, vectors, table, np.empty(size - 1))
+    return Problem(table[:size], table[size], table[size + 1])
 
 
 @compiled
-def lay_out(
-    rows: np.ndarray, vectors: np.ndarray, design: np.ndarray, weights: np.ndarray, work: np.ndarray
-) -> None:
-    masked, per_width = work[0], work[1]
-    for j in range(len(per_width)):
-        per_width[j] = 1 / vectors[WIDTH, j + 1] if vectors[WIDTH, j + 1] > 0 else 0.0
+def lay_out(rows: np.ndarray, vectors: np.ndarray, table: np.ndarray, x: np.ndarray) -> None:
+    """Fill `table` with the design, the targets, the weights and a row of working space."""
+    size = vectors.shape[1]
+    y, weights, farthest = table[size], table[size + 1], table[size + 2]
+    for first in range(0, len(rows), BLOCK):
+        block = rows[first : first + BLOCK]
+        for j in range(1, size):
+            centre, offsets = vectors[CENTRE, j], table[j, first : first + BLOCK]
+            for i in range(len(block)):
+                offsets[i] = block[i, TARGET + j] - centre
+        for i in range(first, first + len(block)):
+            table[0, i] = farthest[i] = 1.0
+            y[i], weights[i] = rows[i, TARGET], rows[i, WEIGHT]
+            if not is_usual(rows[i, FEATURES:], vectors):
+                mask(rows[i, FEATURES:], vectors, TRUSTED_LOW, TRUSTED_HIGH, x)
+                for j in range(1, size):
+                    if np.isnan(x[j - 1]):
+                        table[j, i], weights[i] = 0.0, rows[i, WEIGHT] * INCOMPLETE_WEIGHT
+    for j in range(1, size):
+        per_width = 1 / vectors[WIDTH, j] if vectors[WIDTH, j] > 0 else 0.0
+        for i in range(len(rows)):
+            farthest[i] = max(farthest[i], abs(table[j, i]) * per_width)
     for i in range(len(rows)):
-        x, weight = rows[i, FEATURES:], rows[i, WEIGHT]
-        if not is_usual(x, vectors):
-            mask(x, vectors, TRUSTED_LOW, TRUSTED_HIGH, masked)
-            x = masked
-            for j in range(len(x)):
-                if np.isnan(x[j]):
-                    x[j] = vectors[CENTRE, j + 1]
-                    weight = rows[i, WEIGHT] * INCOMPLETE_WEIGHT
-        farthest = 1.0
-        for j in range(len(x)):
-            offset = x[j] - vectors[CENTRE, j + 1]
-            design[j + 1, i] = offset
-            farthest = max(farthest, abs(offset) * per_width[j])
-        design[0, i], weights[i] = 1.0, weight / farthest**2
+        weights[i] /= farthest[i] * farthest[i]
 
 
 def centred(line: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """The same line, or lines, for a centred design."""
+    """The same line for a centred design."""
     moved = line.copy()
-    moved[..., 0] += (line[..., 1:] * vectors[CENTRE, 1:]).sum(axis=-1)
+    move_intercept(moved, vectors, 1.0)
     return moved
 
 
 def uncentred(line: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """The same line in the caller's units."""
     moved = line.copy()
-    moved[0] -= (line[1:] * vectors[CENTRE, 1:]).sum()
+    move_intercept(moved, vectors, -1.0)
     return moved
+
+
+@compiled
+def move_intercept(line: np.ndarray, vectors: np.ndarray, sign: float) -> None:
+    total = 0.0
+    for j in range(1, len(line)):
+        total += line[j] * vectors[CENTRE, j]
+    line[0] += sign * total
 
 
 def filled(X: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -1,28 +1,23 @@
 """How the chain is doing: its statistics, and the two warnings."""
 
-from __future__ import annotations
-
 import warnings
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hms_stream.core.columns import centred, to_problem
 from hms_stream.core.huber import huber_losses
+from hms_stream.core.memory import Memory
 from hms_stream.core.results import Stats
 from hms_stream.core.state import PILOT
 from hms_stream.errors import HMSWarning
-
-if TYPE_CHECKING:
-    from hms_stream.core.engine import Engine
 
 COLLAPSED_RATE = 0.02
 RATE_RECORDS = 2000
 ROWS_PER_FEATURE = 5
 
 
-def stats(engine: Engine) -> Stats:
-    registers = engine.registers
+def stats(memory: Memory) -> Stats:
+    registers = memory.registers
     return Stats(
         records=registers.records,
         skipped=registers.skipped,
@@ -31,33 +26,33 @@ def stats(engine: Engine) -> Stats:
         outliers=registers.outliers,
         refits=registers.refits,
         regime_changes=registers.regime_changes,
-        last_changes=tuple(engine.changes),
+        last_changes=tuple(memory.changes),
         scale=registers.scale,
         tau=registers.tau,
         acceptance_rate=registers.accepted / max(registers.offered, 1),
-        spectral_gap=spectral_gap(engine),
+        spectral_gap=spectral_gap(memory),
     )
 
 
-def spectral_gap(engine: Engine) -> float:
-    """For independent candidates, it is the chance of leaving the best state (Liu, 1996)."""
-    registers, vectors = engine.registers, engine.state.vectors
+def spectral_gap(memory: Memory) -> float:
+    """For independent candidates, it is the chance of leaving the best state."""
+    registers, vectors = memory.registers, memory.state.vectors
     if not registers.piloted:
         return 0.0
-    residuals = to_problem(engine.window(), vectors).residuals(centred(vectors[PILOT], vectors))
+    residuals = to_problem(memory.window(), vectors).residuals(centred(vectors[PILOT], vectors))
     losses = np.maximum(huber_losses(residuals, registers.tau), registers.floor)
     best = losses.min()
     return float(np.divide(best, losses, out=np.ones(len(losses)), where=losses > best).mean())
 
 
-def warn_of_trouble(engine: Engine) -> None:
+def warn_of_trouble(memory: Memory) -> None:
     """Each warning is given once."""
-    registers, options = engine.registers, engine.options
-    if options.n_sub < ROWS_PER_FEATURE * engine.width and not registers.warned_width:
+    registers, options = memory.registers, memory.options
+    if options.n_sub < ROWS_PER_FEATURE * memory.width and not registers.warned_width:
         registers.warned_width = True
         warn(
-            f"n_sub={options.n_sub} is too small for {engine.width} features, so the fit will be "
-            f"noisy. Set n_sub to {2 * ROWS_PER_FEATURE * engine.width} or more."
+            f"n_sub={options.n_sub} is too small for {memory.width} features, so the fit will be "
+            f"noisy. Set n_sub to {2 * ROWS_PER_FEATURE * memory.width} or more."
         )
     if registers.collapsed == 1:
         registers.collapsed = 2
@@ -72,8 +67,8 @@ def warn_of_trouble(engine: Engine) -> None:
         )
 
 
-def check_acceptance(engine: Engine) -> None:
-    registers = engine.registers
+def check_acceptance(memory: Memory) -> None:
+    registers = memory.registers
     offered = registers.offered - registers.checked_offered
     if offered >= RATE_RECORDS:
         if registers.accepted - registers.checked_accepted < COLLAPSED_RATE * offered:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hms_stream.core.jit import compiled, inlined
+from hms_stream.core.jit import compiled, formula
 from hms_stream.core.linalg import (
     factor,
     gram,
@@ -40,7 +40,7 @@ class Problem:
         return residuals(self.design, self.y, line)
 
 
-@inlined
+@formula
 def huber_loss(residual: float, tau: float) -> float:
     size = abs(residual)
     inner = min(size, tau)

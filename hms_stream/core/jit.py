@@ -10,9 +10,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import cgutils
-from numba.extending import intrinsic
 from numba.core.caching import FunctionCache, NullCache
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,7 +38,7 @@ class SourceCache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         found = None
         with suppress(Exception):  # a damaged cache only costs a compilation
-            found = super().load_overload(sig, target_context)
+            found = self._load_overload(sig, target_context)  # spares loading the compiler
         if found is None:
             announce_compilation("Later runs reuse the result.")
         return found
@@ -79,6 +78,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **INNER_FLAGS)(function))
 
 
+def formula(function: Function) -> Function:
+    """For a function that compiled code inlines, and that Python runs as it stands."""
+    return cast(Function, register_jitable(forceinline=True, **FLAGS)(function))
+
+
 def entry_point(function: Any, *like: Any) -> Callable[..., Any]:
     """The machine code for arguments like these. It skips the check of their types."""
     if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT is set
@@ -91,19 +95,3 @@ def frozen(array: np.ndarray) -> np.ndarray:
     view = array.view()
     view.flags.writeable = False
     return view
-
-
-@intrinsic
-def copy_into(typing: Any, row: Any, start: Any, values: Any) -> Any:
-    """row[start:] = values, by memcpy: on short rows it is several times as fast as a loop."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        target = context.make_array(row)(context, builder, arguments[0])
-        source = context.make_array(values)(context, builder, arguments[2])
-        place = builder.gep(target.data, [arguments[1]])
-        cgutils.raw_memcpy(builder, place, source.data, source.nitems, source.itemsize)
-        return context.get_dummy_value()
-
-    if row.layout == values.layout == "C":
-        return numba.void(row, numba.intp, values), generate
-    return None

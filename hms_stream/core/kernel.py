@@ -3,35 +3,37 @@
 import numpy as np
 
 from hms_stream.core.chain import accept_probability, uniform
-from hms_stream.core.columns import first_look, line_at, mask, mask_by_target
+from hms_stream.core.columns import line_at, look_ahead, mask, mask_by_target
 from hms_stream.core.drift import leans
 from hms_stream.core.forecast.layer import forecast, miss_target, see_target
 from hms_stream.core.forecast.uncertainty import FAR, current_deviation, follow_error
 from hms_stream.core.huber import huber_loss
-from hms_stream.core.jit import compiled, copy_into, inlined
+from hms_stream.core.jit import compiled, inlined
 from hms_stream.core.regime import ALARM, watch
 from hms_stream.core.state import (
     ACCEPT_PROBABILITY,
     ACCEPTED,
     CHAIN,
     CHALLENGER,
-    TRACKER,
     DEVIATION,
     ERROR,
     FEATURES,
     HUGE,
     INDEX,
+    LOOK_AHEAD,
+    LOOKS,
     LOSS,
-    LOWER,
+    MASKED,
+    MARGIN,
     OUTLIER,
     PILOT,
     PREDICTION,
     STATE_LOSS,
     SURPRISE,
     TARGET,
+    TRACKER,
     TRUSTED_HIGH,
     TRUSTED_LOW,
-    UPPER,
     WEIGHT,
     State,
 )
@@ -55,14 +57,18 @@ def advance(
     `W` is empty if all weights are 1.
     """
     registers, vectors = state.registers[0], state.vectors
-    masked = state.scratch[0, : X.shape[1]]
+    masked, looks = state.scratch[MASKED, : X.shape[1]], state.scratch[LOOKS:]
     for i in range(start, len(X)):
         raw = x = X[i]
-        line = CHALLENGER if registers.challenged else TRACKER
-        usual, by_pilot, by_line = first_look(raw, vectors, line)
+        ahead = (i - start) % LOOK_AHEAD
+        if ahead == 0:
+            look_ahead(X[i : i + LOOK_AHEAD], vectors, looks)
+        by_pilot, by_line = looks[0, ahead], looks[1, ahead]
+        usual, line = not np.isnan(by_pilot), CHALLENGER if registers.challenged else TRACKER
         if not usual:
             mask(raw, vectors, TRUSTED_LOW, TRUSTED_HIGH, masked)
             x = masked
+        if not usual or registers.challenged:
             by_line = line_at(x, vectors, line)
         prediction, by_lags = forecast(state, x, line, by_line)
         deviation = current_deviation(registers)
@@ -74,9 +80,7 @@ def advance(
         y, weight, index = Y[i], W[i] if len(W) else 1.0, registers.records
         registers.records += 1
         out[LOSS, i], out[STATE_LOSS, i] = np.nan, registers.state_loss
-        margin = registers.quantile * deviation
-        out[LOWER, i], out[UPPER, i] = prediction - margin, prediction + margin
-        out[ACCEPT_PROBABILITY, i] = 0.0
+        out[MARGIN, i], out[ACCEPT_PROBABILITY, i] = registers.quantile * deviation, 0.0
         error = y - prediction
         outlier = (abs(error) > FAR * deviation) & (registers.far < np.inf) & (abs(y) < np.inf)
         flags[ACCEPTED, i], flags[OUTLIER, i] = False, outlier
@@ -87,6 +91,7 @@ def advance(
             continue
 
         if not usual:
+            registers.fresh_unusual += 1
             if registers.piloted:
                 mask_by_target(raw, y, registers.far, vectors, masked)
             by_pilot = line_at(x, vectors, PILOT)
@@ -134,14 +139,17 @@ def offer(
     if uniform(registers.chain_key, index) >= probability:
         return probability, False
     registers.accepted += first_time
-    registers.state_loss, state.vectors[CHAIN, 0] = loss, y
-    copy_into(state.vectors[CHAIN], 1, x)
-    if registers.accepted > registers.burn_in:
+    registers.state_loss = loss
+    if registers.accepted <= registers.burn_in:
+        state.vectors[CHAIN, 0] = y
+        for j in range(len(x)):
+            state.vectors[CHAIN, j + 1] = x[j]
+    else:
         slot = registers.reservoir_count % registers.n_sub
         store(state.reservoir[slot], x, y, weight, index, probability)
         registers.reservoir_count += 1
         registers.fresh_accepted += 1
-        if first_time:  # Vitter's algorithm R
+        if first_time:  # each accepted record so far is equally likely to be in the sample
             slot = registers.sample_count
             registers.sample_count += 1
             if slot >= registers.n_sub:
@@ -155,7 +163,7 @@ def offer(
 def offer_rows(state: State, rows: np.ndarray, first_time: bool) -> None:
     """Offer stored records to a chain that has just got its pilot."""
     vectors = state.vectors
-    x = state.scratch[0, : vectors.shape[1] - 1]
+    x = state.scratch[MASKED, : vectors.shape[1] - 1]
     for i in range(len(rows)):
         row = rows[i]
         mask(row[FEATURES:], vectors, TRUSTED_LOW, TRUSTED_HIGH, x)
@@ -166,4 +174,5 @@ def offer_rows(state: State, rows: np.ndarray, first_time: bool) -> None:
 @inlined
 def store(row: np.ndarray, x: np.ndarray, y: float, weight: float, index: int, note: float) -> None:
     row[INDEX], row[WEIGHT], row[ERROR], row[TARGET] = index, weight, note, y
-    copy_into(row, FEATURES, x)
+    for j in range(len(x)):
+        row[FEATURES + j] = x[j]

@@ -10,13 +10,20 @@ class Step:
     """What became of one record."""
 
     prediction: float  # the forecast, made before learning
-    low: float  # low and high: its 90% interval
-    high: float
+    margin: float  # its 90% interval is this far to either side
     loss: float  # Huber loss against the pilot, before the floor; NaN if not learned
     state_loss: float  # the same for the chain's state
     accept_probability: float  # 0 if not offered: in the warm-up, stuck, or not learned
     accepted: bool
     outlier: bool  # far from its forecast, which a rejected record need not be
+
+    @property
+    def low(self) -> float:
+        return self.prediction - self.margin
+
+    @property
+    def high(self) -> float:
+        return self.prediction + self.margin
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -24,8 +31,7 @@ class Steps:
     """The fields of `Step`, each an array with an entry for each record."""
 
     prediction: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
+    margin: np.ndarray
     loss: np.ndarray
     state_loss: np.ndarray
     accept_probability: np.ndarray
@@ -34,6 +40,14 @@ class Steps:
 
     def __len__(self) -> int:
         return len(self.prediction)
+
+    @property
+    def low(self) -> np.ndarray:
+        return self.prediction - self.margin
+
+    @property
+    def high(self) -> np.ndarray:
+        return self.prediction + self.margin
 
     @classmethod
     def join(cls, parts: list["Steps"]) -> "Steps":

@@ -8,7 +8,7 @@ import numpy as np
 
 from hms_stream.core.jit import entry_point, frozen
 from hms_stream.core.kernel import advance
-from hms_stream.core.state import DEVIATION, PREDICTION, State
+from hms_stream.core.state import DEVIATION, OUTPUTS, PREDICTION, State
 
 
 class Single:
@@ -20,7 +20,7 @@ class Single:
         self._record = record.data
         self._pack = struct.Struct(f"{width + 2}d").pack_into
         self._input = frozen(record[None, :width]), frozen(record[-2:-1]), frozen(record[-1:])
-        self.out, self.flags = np.zeros((6, 1)), np.zeros((2, 1), bool)
+        self.out, self.flags = np.zeros((OUTPUTS, 1)), np.zeros((2, 1), bool)
         self._advance = entry_point(advance, state, *self._input, 0, True, self.out, self.flags)
         self._lock = Lock()  # threads that only forecast may share a model
 

@@ -8,7 +8,8 @@ import numpy as np
 from hms_stream.core.engine import Engine
 from hms_stream.core.inputs import check_width
 from hms_stream.core.options import Options
-from hms_stream.core.state import COUNTERS, FEATURES, REALS
+from hms_stream.core.registers import COUNTERS, REALS
+from hms_stream.core.state import FEATURES
 
 
 def fixed_arrays(engine: Engine) -> dict[str, np.ndarray]:
@@ -70,6 +71,9 @@ def restore(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Engine:
 
     for name, array in fixed_arrays(engine).items():
         array[...] = checked(name, array.shape)
+    for averages in engine.averages, engine.trackers:
+        if not -1 <= averages.choice < len(averages.lines):
+            raise ValueError("a horizon is out of range")
     stores = {
         name: checked(name, (size, FEATURES + width)) for name, size in store_sizes(engine).items()
     }

@@ -9,14 +9,13 @@ from hms_stream.core.forecast.jumps import follows
 from hms_stream.core.forecast.lags import LINE_STEP, forecast_step, learn_step, remember
 from hms_stream.core.forecast.uncertainty import FAR
 from hms_stream.core.jit import helper, inlined
-from hms_stream.core.state import ESTIMATE, LAST, TRACKER, State
+from hms_stream.core.state import ESTIMATE, LAG_TERMS, LAST, TRACKER, State
 
 SWITCHED_OFF = 200  # repeats after which a stuck target is taken at its word
 STRIKES = 2  # records in a row that only the old line explains, and the challenger is out
 ERROR_MEMORY = 0.998
 LAGS_MUST_SAVE = 0.99  # of the line's error
 LEAP = 10.5  # no limit here is a round number, on which whole-numbered targets would sit
-TERMS_ROW = 1  # of the scratch
 
 
 @inlined
@@ -25,7 +24,7 @@ def forecast(state: State, x: np.ndarray, line: int, by_line: float) -> tuple[fl
     registers, vectors = state.registers[0], state.vectors
     best = by_lags = by_line
     if registers.awake and registers.lags:
-        terms, room = state.scratch[TERMS_ROW], FAR * largest_unit(registers)
+        terms, room = state.scratch[LAG_TERMS], FAR * largest_unit(registers)
         by_lags = forecast_step(x, vectors, line, state.lag_model, terms, room)
         if registers.lag_error < LAGS_MUST_SAVE * registers.line_error:
             best = by_lags
@@ -70,7 +69,7 @@ def follow_target(
         return not stuck
     last, usual = vectors[LAST, 0], max(registers.deviation, 0.6 * registers.resolution)
     expected = by_line + registers.fade * (by_lags - by_line)
-    by_step = last + state.scratch[TERMS_ROW, LINE_STEP]
+    by_step = last + state.scratch[LAG_TERMS, LINE_STEP]
     # A miss of the forecast's own making is no jump of the target.
     origin = nearer(y, nearer(y, last, expected), by_step)
     taken = follows(registers, state.jumps, y, origin, FAR * usual, stuck)
@@ -83,7 +82,7 @@ def follow_target(
         registers.lag_error = ERROR_MEMORY * registers.lag_error + min(lag_error, cap)
         if min(lag_error, abs(y - by_step)) < cap:
             weight = 1 / max(lag_error, 0.3 * registers.deviation, cap / 1000)
-            learn_step(state.lag_model, state.scratch[TERMS_ROW], y - last, weight)
+            learn_step(state.lag_model, state.scratch[LAG_TERMS], y - last, weight)
             registers.lags += 1
     if taken:
         remember(x, y, vectors, registers.fade < 0.01 or abs(y - origin) > cap)

@@ -12,10 +12,12 @@ import numpy as np
 from hms_stream.core.averaging import Averages
 from hms_stream.core.forecast.layer import LAGS_MUST_SAVE
 from hms_stream.core.forecast.uncertainty import FAR
-from hms_stream.core.huber import Problem
-from hms_stream.core.linalg import gram, project
-from hms_stream.core.pilot import TUKEY_REACH
+from hms_stream.core.huber import Fit, Problem
+from hms_stream.core.jit import compiled
+from hms_stream.core.linalg import gram, project, solve
+from hms_stream.core.pilot import TUKEY_REACH, tukey_weight
 
+STAND_IN_RIDGE = 1e-3
 UNLIKE = 100  # a change of scale by this factor
 HORIZONS = np.array([100.0, 300.0, 1000.0, 8000.0, np.inf])  # records, at up to 10 features
 
@@ -23,14 +25,39 @@ HORIZONS = np.array([100.0, 300.0, 1000.0, 8000.0, np.inf])  # records, at up to
 def track(
     trackers: Averages, fresh: Problem, pilot: np.ndarray, scale: float, ridge: float
 ) -> None:
-    residuals = fresh.residuals(pilot)
-    near = 1 - np.minimum(np.abs(residuals) / (TUKEY_REACH * scale), 1) ** 2
-    weights = fresh.weights * near * near
-    information, gradient = np.empty((len(pilot), len(pilot))), np.empty(len(pilot))
+    weights, gradient = pull_of(fresh, fresh.residuals(pilot), scale)
+    information = np.empty((len(pilot), len(pilot)))
     gram(fresh.design, weights, information)
-    project(fresh.design, weights * residuals, gradient)
-    kept = np.exp(-len(fresh) / (HORIZONS * max(1, len(pilot) / 11) ** 0.5))
-    trackers.absorb(pilot, information, gradient, kept, scale, ridge)
+    trackers.absorb(pilot, information, gradient, kept_after(fresh), scale, ridge)
+
+
+def track_quickly(
+    trackers: Averages, fresh: Problem, pilot: Fit, residuals: np.ndarray, scale: float
+) -> None:
+    """On a steady stream, the reservoir's information matrix stands in for that of the rows."""
+    weights, gradient = pull_of(fresh, residuals, scale)
+    information = pilot.information * (weights.sum() / pilot.information[0, 0])
+    line = pilot.line + solve(information, gradient, STAND_IN_RIDGE)
+    trackers.mix(line, information, kept_after(fresh))
+
+
+def pull_of(fresh: Problem, residuals: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's weight under Tukey's biweight, and the gradient of that loss."""
+    by_row, gradient = np.empty((2, len(residuals))), np.empty(len(fresh.design))
+    weigh(residuals, fresh.weights, TUKEY_REACH * scale, by_row)
+    project(fresh.design, by_row[1], gradient)
+    return by_row[0], gradient
+
+
+@compiled
+def weigh(residuals: np.ndarray, weights: np.ndarray, reach: float, out: np.ndarray) -> None:
+    for i in range(len(residuals)):
+        out[0, i] = weights[i] * tukey_weight(residuals[i], reach)
+        out[1, i] = out[0, i] * residuals[i]
+
+
+def kept_after(fresh: Problem) -> np.ndarray:
+    return np.exp(-len(fresh) / max(1, len(fresh.design) / 11) ** 0.5 / HORIZONS)
 
 
 def wake_or_sleep(registers: Any, model: np.ndarray, residuals: np.ndarray) -> None:

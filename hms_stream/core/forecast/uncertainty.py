@@ -42,7 +42,7 @@ def recalibrate(registers: Any, window: np.ndarray) -> np.ndarray:
     )
     slack = 1.0 if young else 3.0
     registers.deviation = min(max(registers.deviation, recent / slack), recent * slack)
-    surprises = np.sort(window[-CALIBRATION_ROWS:, SURPRISE])
+    surprises = np.sort(window[:, SURPRISE])
     surprises = surprises[: np.searchsorted(surprises, np.inf)]
     registers.quantile = quantile(surprises, DEFAULT_LEVEL)
     return surprises
