@@ -26,7 +26,7 @@ FLAGS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,  # compiled code allocates nothing, so arrays need no reference counts
 }
-INNER_FLAGS = FLAGS | {"no_cpython_wrapper": True}
+INNER_FLAGS: dict[str, Any] = FLAGS | {"no_cpython_wrapper": True}
 
 
 class SourceCache(FunctionCache):

@@ -51,10 +51,11 @@ def test_observed_acceptance_agrees_with_the_probabilities():
 def test_the_unfloored_rule_stalls_and_warns_once_with_the_remedy():
     stream = line(100_000, df=2)
     op = HMSOperator(loss_floor=0, seed=0)
-    with pytest.warns(UserWarning, match="Set loss_floor to 1") as caught:
-        for start in range(0, 100_000, 5000):
-            op.update_many(stream.X[start : start + 5000], stream.y[start : start + 5000])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for X, y in zip(np.split(stream.X, 20), np.split(stream.y, 20), strict=True):
+            op.update_many(X, y)
     assert len(caught) == 1
+    assert "Set loss_floor to 1" in str(caught[0].message)
     assert op.stats().acceptance_rate < 0.05
     assert op.stats().spectral_gap < 0.05
 

@@ -97,3 +97,13 @@ def test_it_compiles_where_no_cache_can_be_written_and_gives_the_same_bits(tmp_p
     op.update_many(*eventful())
     assert run.stdout.strip() == str(op.coef_.tolist()), run.stderr
     assert run.stderr.count("Compiling") == 1
+
+
+def test_cuts_do_not_matter_on_a_long_steady_stream(tmp_path):
+    stream, whole, op = line(60_000, df=2), HMSOperator(seed=0), HMSOperator(seed=0)
+    expected, steps = whole.update_many(stream.X, stream.y), []
+    for X, y in zip(np.array_split(stream.X, 77), np.array_split(stream.y, 77), strict=True):
+        steps.append(op.update_many(X, y))
+        op = copy.deepcopy(op)
+    assert np.array_equal(as_table(*steps), as_table(expected))
+    assert saved_bytes(op, tmp_path) == saved_bytes(whole, tmp_path)

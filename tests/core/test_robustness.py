@@ -154,3 +154,21 @@ def test_units_and_origins_change_predictions_by_rounding_only(make, seed):
     _, expected = run(X, y)
     _, moved = run((X + stream.rng.normal(0, 1000, X.shape[1])) * units, y * 1e3 + 1e5)
     assert (moved[1:] - 1e5) / 1e3 == pytest.approx(expected[1:], abs=1e-5)
+
+
+@pytest.mark.parametrize("event", ["small change", "drift", "indicator", "new range"])
+def test_a_stream_that_has_long_been_steady_is_still_watched(event):
+    stream = line(156_000, df=5)
+    since = np.maximum(np.arange(156_000) - 150_000, 0)
+    on = stream.rng.random(156_000) < 0.02
+    if event == "new range":
+        stream.X[:, 0] += 100 * (since > 0)
+    added = {
+        "small change": stream.X[:, 0] * (since > 0),
+        "drift": stream.X[:, 0] * since / 3000,
+        "indicator": 20 * on * (since > 0),
+        "new range": 100 * stream.slopes[0] * (since > 0),
+    }[event]
+    stream.truth += added
+    _, predictions = run(np.column_stack([stream.X, on]), stream.y + added)
+    assert stream.miss(predictions, slice(154_000, None)) < 0.3

@@ -65,3 +65,5 @@ def set_ridge(memory: Memory, recent: Problem) -> None:
     spread = robust_deviation(recent.y - median(recent.y))
     noise_share = (registers.scale / max(spread, registers.scale)) ** 2
     registers.ridge = 0.1 * noise_share * memory.width / min(len(recent), registers.n_sub)
+    if registers.n_sub <= 2 * memory.width:  # so few rows could be fitted by any slopes
+        registers.ridge = 1.0
