@@ -26,7 +26,7 @@ def produce(
     strict: flags.Strict = False,
 ) -> None:
     """Send the rows of files to a Kafka topic, as JSON objects."""
-    from hms_stream.cli.progress import progress_bar
+    from hms_stream.cli.progress import ProgressBar
     from hms_stream.files.pacing import Pace, Pacer
     from hms_stream.files.source import Source
     from hms_stream.kafka.options import ClientOptions
@@ -38,12 +38,14 @@ def produce(
     source = Source(files, reading.options(), key)
     if key is not None:
         source.column(key, "--key")
-    with sending_rows(options, broker.topic) as sender, progress_bar(files) as on_progress:
+    with sending_rows(options, broker.topic) as sender, ProgressBar(files, hidden=False) as bar:
         for number, path in enumerate(files):
-            for chunk in pacer.release(source.read(path)):
-                for start in range(0, len(chunk), ROWS_AT_ONCE):
-                    send(sender, chunk[start : start + ROWS_AT_ONCE], strict)
-                on_progress(number, chunk)
+            for chunk in source.read(path):
+                bar.read(number, chunk)
+                pieces = (chunk[i : i + ROWS_AT_ONCE] for i in range(0, len(chunk), ROWS_AT_ONCE))
+                for piece in pacer.release(pieces):
+                    send(sender, piece, strict)
+                    bar.learned(len(piece))
     skipped = f", and skipped {counted(sender.skipped, 'bad row')}" if sender.skipped else ""
     print(f"Sent {counted(sender.sent, 'message')} to {broker.topic}{skipped}.")
 
@@ -56,7 +58,6 @@ def send(sender: "RowSender", chunk: "Chunk", strict: bool) -> None:
         if row not in records.faults:
             sender.send(fields, key, place)
         elif strict:
-            sender.flush()
             raise HMSError(f"{place}: {records.faults[row]}. The rows before it were sent.")
         else:
             sender.skip(place, records.faults[row])

@@ -21,7 +21,11 @@ COMMON = {
     "reconnect_backoff_max_ms": 5000,
     "metrics_enabled": False,
 }
-FETCHING = {"max_poll_records": 5000, "max_partition_fetch_bytes": 2 << 20}
+FETCHING = {
+    "max_poll_records": 5000,
+    "max_partition_fetch_bytes": 2 << 20,
+    "fetch_max_wait_ms": 100,  # a busy partition waits this long behind a fetch for quiet ones
+}
 SENDING = {
     "batch_size": 256 << 10,
     "linger_ms": 5,

@@ -7,6 +7,7 @@ from typing import Any
 
 from kafka import KafkaProducer
 
+from hms_stream.errors import HMSError
 from hms_stream.kafka.clients import (
     check_topic_name,
     errors_explained,
@@ -51,11 +52,15 @@ class RowSender:
 
 @contextmanager
 def sending_rows(options: ClientOptions, topic: str) -> Iterator[RowSender]:
-    """All that was sent has reached the broker when this ends without an error."""
+    """All that was sent has reached the broker when this ends, unless it is interrupted."""
     check_topic_name("--topic", topic)
     with open_consumer(options):  # a producer cannot tell why it finds no broker
         pass
     with errors_explained(options), open_producer(options) as producer:
         sender = RowSender(producer, topic)
-        yield sender
+        try:
+            yield sender
+        except HMSError:  # a fault in the files: the rows before it stand
+            sender.flush()
+            raise
         sender.flush()

@@ -187,7 +187,7 @@ def to_number(value: Any) -> float | None:
 def key_text(value: Any) -> str | None:
     """7, 7.0 and "7" are one sensor."""
     if isinstance(value, str):
-        return unicodedata.normalize("NFC", value.strip()) or None
+        return unicodedata.normalize("NFC", value).replace("\xa0", " ").strip() or None
     if isinstance(value, float):
         return None if math.isnan(value) else repr(value).removesuffix(".0")
     if isinstance(value, bool):

@@ -15,7 +15,8 @@ COUNTER_WORDS = {
 }
 EPOCH_SECONDS = (6e8, 4.2e9)  # 1989 to 2103
 EPOCH_UNITS = (1, 1e3, 1e6, 1e9)
-EARLIEST_DATE = 1900_01_01  # as a number; every other way to write a recent time gives more
+SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
+EARLIEST_DATE = 1900_01_01  # as a number; the other ways to write a recent time give more
 FEWEST_STEPS = 5  # before the values alone count as evidence
 MOST = 0.9
 
@@ -39,7 +40,10 @@ def reason_to_ignore(name: str, values: np.ndarray, texts: int, key_ids: np.ndar
 
 
 def _is_timestamp(values: np.ndarray, steps: np.ndarray, named_so: bool) -> bool:
+    is_serial = (values > SPREADSHEET_DAYS[0]) & (values < SPREADSHEET_DAYS[1])
     if named_so and _mostly(values >= EARLIEST_DATE):
+        return True
+    if named_so and _mostly(is_serial) and _mostly(steps >= 0):  # a cycle time goes up and down
         return True
     first, last = EPOCH_SECONDS
     in_range = any(_mostly((values > first * u) & (values < last * u)) for u in EPOCH_UNITS)

@@ -78,6 +78,8 @@ def test_the_error_is_that_of_the_predictions_given():
         ("when", lambda i: 1.7e9 + 60 * i, "timestamp"),
         ("timestamp", lambda i: 1.7e12 + 250 * i, "timestamp"),
         ("date", lambda i: f"2024-01-{i % 28 + 1:02}", "text or dates"),
+        ("DateTime", lambda i: 41334 + i / 24, "timestamp"),
+        ("cycle_time", lambda i: 41334 + i * 37 % 11, None),
         ("anything", lambda i: i + 1, "row counter"),
         ("id", lambda i: 3 * i, "row counter"),
         ("spare", lambda i: None, "empty"),

@@ -1,0 +1,156 @@
+"""`consume` beside a bare kafka-python loop, with many keys, and with two consumers.
+
+    python benchmarks/consume.py [--quick]
+
+The broker is noida-db, on this machine. Our time is all of `HMSConsumer.run()`, warm and with its
+defaults: connecting, joining the group, learning and checkpoints. The bare loop joins no group,
+fetches with the same settings, and calls `json.loads`. Each time is the best of three.
+"""
+
+import argparse
+import json
+import multiprocessing
+import resource
+import sys
+import time
+import uuid
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import msgspec
+import numpy as np
+from kafka import KafkaConsumer, TopicPartition
+from threadpoolctl import threadpool_limits
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from hms_stream.kafka import HMSConsumer
+from hms_stream.kafka.clients import FETCHING
+from tests.kafka.brokers import Noida
+from tests.kafka.topics import PARTITIONS, Topic
+
+MESSAGES, QUICK_MESSAGES, PIECE, REPEATS = 500_000, 4000, 20_000, 3
+PEER = "kafka-python poll loop with `json.loads`"
+
+
+@contextmanager
+def filled(count: int, width: int, keys: int = 0, spread: bool = False) -> Iterator[Topic]:
+    """A steady line with t(2) noise, to four decimals. Keys take turns."""
+    rng = np.random.default_rng(0)
+    slopes, names = rng.normal(size=width), [*(f"x{j}" for j in range(width)), "y"]
+    with (
+        TemporaryDirectory() as folder,
+        Noida(Path(folder)).running() as broker,
+        Topic(broker, Path(folder)) as topic,
+    ):
+        for start in range(0, count, PIECE):
+            X = rng.normal(size=(min(PIECE, count - start), width))
+            table = np.column_stack([X, X @ slopes + rng.standard_t(2, len(X))]).round(4)
+            rows = [dict(zip(names, row, strict=True)) for row in table.tolist()]
+            for number, row in enumerate(rows if keys else (), start):
+                row["sensor"] = f"s{number % keys}"
+            topic.send(map(msgspec.json.encode, rows), None if spread else 0, batch_size=1 << 18)
+        yield topic
+
+
+def fresh(topic: Topic, **changes: object) -> dict:
+    name = uuid.uuid4().hex
+    return topic.options(group_id=name, state=topic.folder / name, **changes)
+
+
+def consume(options: dict) -> int:
+    with threadpool_limits(1):
+        return HMSConsumer(**options).run()["records"]
+
+
+def our_seconds(topic: Topic, **changes: object) -> float:
+    started = time.perf_counter()
+    assert consume(fresh(topic, **changes)) == topic.sent
+    return time.perf_counter() - started
+
+
+def bare_seconds(topic: Topic) -> float:
+    started, count = time.perf_counter(), 0
+    settings = {"auto_offset_reset": "earliest", "metrics_enabled": False, **FETCHING}
+    with KafkaConsumer(bootstrap_servers=topic.broker.address, **settings) as consumer:
+        consumer.assign([TopicPartition(topic.name, number) for number in range(PARTITIONS)])
+        while count < topic.sent:
+            for messages in consumer.poll(1000).values():
+                for message in messages:
+                    json.loads(message.value)
+                count += len(messages)
+        return time.perf_counter() - started
+
+
+def rates(width: int, quick: bool, keys: int = 0) -> tuple[float, float]:
+    changes = {"key": "sensor"} if keys else {}
+    with filled(QUICK_MESSAGES if quick else MESSAGES, width, keys) as topic:
+        times = [
+            (our_seconds(topic, **changes), bare_seconds(topic))
+            for _ in range(1 if quick else REPEATS)
+        ]
+        ours, bare = topic.sent / np.min(times, axis=0)
+    return ours, bare
+
+
+def measure(width: int, quick: bool) -> list[tuple[str, str, float, float]]:
+    return [("`consume`, JSON, checkpoints on", PEER, *rates(width, quick))]
+
+
+def workers(count: int) -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
+
+
+def group_rates(quick: bool) -> Iterator[tuple[int, float]]:
+    """Processes of one group on one folder. The time includes the rebalance as the second joins."""
+    count = QUICK_MESSAGES if quick else 4 * MESSAGES
+    with filled(count, 10, spread=True) as topic, workers(2) as pool:
+        list(pool.map(consume, [fresh(topic), fresh(topic)]))  # warms both
+        for members in 1, 2:
+            times = []
+            for _ in range(1 if quick else REPEATS):
+                started = time.perf_counter()
+                assert max(pool.map(consume, [fresh(topic)] * members)) == count
+                times.append(time.perf_counter() - started)
+            yield members, count / min(times)
+
+
+def many_keys(options: dict) -> tuple[float, float]:
+    """Runs in a process of its own. Gives its peak megabytes, and the seconds of the whole run."""
+    started = time.perf_counter()
+    consume(options)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak * (1 if sys.platform == "darwin" else 1024) / 1e6, time.perf_counter() - started
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
+    quick = parser.parse_args().quick
+
+    print("| Features | Keys | `consume`, messages/s | Bare loop, messages/s | Ratio |")
+    print("|--:|--:|--:|--:|--:|")
+    for width, keys in (10, 0), (50, 0), (10, 1000):
+        ours, bare = rates(width, quick, keys)
+        print(f"| {width} | {keys or 1:,} | {ours:,.0f} | {bare:,.0f} | {ours / bare:.2f} |")
+
+    print("\n| Consumers | Messages/s | Gain |\n|--:|--:|--:|")
+    group = dict(group_rates(quick))
+    for members, rate in group.items():
+        print(f"| {members} | {rate:,.0f} | {rate / group[1]:.2f} |")
+
+    keys = 40 if quick else 10_000
+    with filled(100 * keys, 10, keys) as topic, workers(1) as pool:
+        options = fresh(topic, key="sensor")
+        peak, seconds = pool.submit(many_keys, options).result()
+        disk = sum(file.stat().st_size for file in options["state"].rglob("*.hms")) / 1e6
+    print("\n| Keys | Records each | Peak memory, MB | State on disk, MB | Messages/s |")
+    print("|--:|--:|--:|--:|--:|")
+    print(f"| {keys:,} | 100 | {peak:,.0f} | {disk:,.0f} | {100 * keys / seconds:,.0f} |")
+
+
+if __name__ == "__main__":
+    main()
