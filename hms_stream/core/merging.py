@@ -13,8 +13,9 @@ from itertools import pairwise
 import numpy as np
 
 from hms_stream.core import pooling, refit, snapshot
-from hms_stream.core.columns import to_problem, uncentred
+from hms_stream.core.columns import open_columns, to_problem, uncentred
 from hms_stream.core.engine import Engine
+from hms_stream.core.huber import fit_huber
 from hms_stream.core.state import ESTIMATE, FEATURES, INDEX, TARGET, TRACKER, WEIGHT
 from hms_stream.errors import HMSError, HMSWarning
 
@@ -58,14 +59,9 @@ def refuse_differences(what: str, values: Sequence[tuple[str, object]], remedy: 
 
 
 def merge_engines(
-    engines: Sequence[Engine],
-    labels: Sequence[str],
-    columns: Sequence[Columns],
-    at_rest: bool = False,
+    engines: Sequence[Engine], labels: Sequence[str], columns: Sequence[Columns]
 ) -> Engine:
-    """The inputs stay as they are. A lone part is only copied, unless its data is `at_rest`:
-    then it has no present to follow, and its estimate covers its whole history, as in a merge.
-    """
+    """The inputs stay as they are. A lone part is only copied."""
     for name in SHARED_OPTIONS:
         values = [
             (label, getattr(e.options, name)) for label, e in zip(labels, engines, strict=True)
@@ -74,7 +70,7 @@ def merge_engines(
     starts = np.cumsum([0] + [engine.registers.records for engine in engines])
     live = [k for k, engine in enumerate(engines) if engine.registers.records]
     lead = leader_of(engines)
-    if set(live) <= {lead} and not (at_rest and live):
+    if set(live) <= {lead}:
         return working_copy(engines[lead], columns[lead], 0)
 
     parts = {k: working_copy(engines[k], columns[k], starts[k]) for k in {lead, *live}}
@@ -98,7 +94,7 @@ def merge_engines(
             )
         strays = [k for k, flag in zip(grown, astray, strict=True) if flag]
         draw_stores(merged, list(grown.values()))
-        adopt(merged, line)
+        adopt(merged, line, merged.window())
     scale = engines[lead].registers.scale
     strays += [k for k in young if pooling.misses(merged, young[k], scale, engines[k])]
     add_up(merged, engines, STREAM_COUNTERS)
@@ -131,12 +127,30 @@ def teach(engine: Engine, rows: np.ndarray) -> None:
 def catch_up(engine: Engine) -> None:
     """Refit now, so that the latest records count too."""
     registers = engine.registers
-    if registers.piloted and not engine.averages.information[-1].any():  # the chain just began
-        registers.fresh_accepted = registers.reservoir_count
-        registers.fresh_records = max(registers.fresh_records, 1)
+    registers.alarm = registers.run = 0
     if registers.fresh_records:
-        registers.alarm = registers.run = 0
         refit.refit(engine)
+    if registers.piloted and not engine.averages.information[-1].any():  # the chain just began
+        registers.fresh_records, registers.fresh_accepted = 1, registers.reservoir_count
+        refit.refit(engine)
+
+
+def settle(engine: Engine) -> None:
+    """Data at rest has no present to follow: make the estimate one line over all the records."""
+    catch_up(engine)
+    forget_present(engine)
+    registers, vectors = engine.registers, engine.state.vectors
+    if not registers.piloted:
+        return
+    rows, sample = engine.window(), engine.sample()
+    line, information = engine.averages.lines[-1].copy(), engine.averages.information[-1].copy()
+    if registers.regime_changes and len(sample) > 2 * len(line):  # it alone recalls old regimes
+        open_columns(vectors)
+        problem, pilot, _ = refit.fit_from_scratch(engine, rows := sample)
+        fit = fit_huber(problem, registers.tau, pilot, tolerance=1e-4)
+        line, information = fit.line, fit.information * (registers.sample_count / len(sample))
+    adopt(engine, line, rows)
+    pooling.restart_averages(engine, line, information)
 
 
 def draw_stores(merged: Engine, views: list[pooling.View]) -> None:
@@ -169,11 +183,11 @@ def shares(counts: list[int], size: int, rng: np.random.Generator) -> np.ndarray
     return np.bincount(np.searchsorted(np.cumsum(counts), drawn, "right"), minlength=len(counts))
 
 
-def adopt(merged: Engine, line: np.ndarray) -> None:
-    """Make the pooled line the pilot, the estimate and the line under the forecast."""
+def adopt(merged: Engine, line: np.ndarray, rows: np.ndarray) -> None:
+    """Make a line the pilot, the estimate and the line under the forecast. `rows` set the scale."""
     vectors = merged.state.vectors
     vectors[ESTIMATE] = vectors[TRACKER] = uncentred(line, vectors)
-    refit.set_pilot(merged, to_problem(merged.window(), vectors), line.copy(), fitted=False)
+    refit.set_pilot(merged, to_problem(rows, vectors), line.copy(), fitted=False)
     refit.score_state(merged)
 
 

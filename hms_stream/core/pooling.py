@@ -117,12 +117,16 @@ def pool(merged: Engine, views: list[View]) -> tuple[np.ndarray, np.ndarray]:
 
     matrices *= (variances[lead] / variances)[:, None, None]
     line = combine(lines, matrices, lines[lead])
-    for averages in merged.averages, merged.trackers:
+    restart_averages(merged, line, matrices.sum(axis=0))
+    return line, astray
+
+
+def restart_averages(engine: Engine, line: np.ndarray, information: np.ndarray) -> None:
+    """Every horizon starts from `line`. Only the longest is held there by all the information."""
+    for averages in engine.averages, engine.trackers:
         if len(averages.lines):
             averages.restart(line, averages.information)
-            averages.information[-1] = matrices.sum(axis=0)
-            averages.marks[SCALE] = scales[lead]
-    return line, astray
+            averages.information[-1], averages.marks[SCALE] = information, engine.registers.scale
 
 
 def combine(lines: np.ndarray, matrices: np.ndarray, start: np.ndarray) -> np.ndarray:

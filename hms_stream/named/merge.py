@@ -12,9 +12,7 @@ from hms_stream.named.layout import Layout
 from hms_stream.named.model import NamedModel
 
 
-def merge_models(
-    models: Sequence[NamedModel], labels: Sequence[str], *, at_rest: bool = False
-) -> NamedModel:
+def merge_models(models: Sequence[NamedModel], labels: Sequence[str]) -> NamedModel:
     """A new model with the features of all the parts. `labels` name the parts in messages.
 
     Record i of a part gets the index i + the records of all the parts before it.
@@ -26,7 +24,7 @@ def merge_models(
     layout = union([layouts[leader_of(engines)], *layouts])
     check_width(len(layout.places))
     columns = [columns_of(part, layout) for part in layouts]
-    return NamedModel.around(merge_engines(engines, labels, columns, at_rest), layout)
+    return NamedModel.around(merge_engines(engines, labels, columns), layout)
 
 
 def measurements(layout: Layout) -> list:

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 FAN_IN = 16  # states in one merge
 SHOWN_NOTES = 5
 REGIME_NOTE = (
-    "The line changes within a partition, whose estimate then rests on its later rows only. "
-    "For one line over all rows, shuffle them first: df.orderBy(rand())."
+    "The line changes along the rows of a partition, so the model is a compromise. Add a key or "
+    "a feature that tells the stretches apart, or fit only the latest."
 )
 
 

@@ -11,6 +11,7 @@ from pyspark import TaskContext
 from pyspark.sql.types import ArrayType, BinaryType, IntegerType, StringType, StructField
 
 from hms_stream.core.engine import Engine
+from hms_stream.core.merging import settle
 from hms_stream.core.options import Options
 from hms_stream.errors import HMSWarning
 from hms_stream.named.layout import Layout
@@ -41,6 +42,7 @@ def learn_partition(
                 y, *features = (c.to_numpy(zero_copy_only=False) for c in run.columns[1:])
                 X = np.column_stack(features) if features else np.empty((len(y), 0))
                 model.update_columns(names, X, y)
+        settle(model.engine)
         yield state_row(run[0][:1], partition, partition, model, notes)
 
 
@@ -52,7 +54,7 @@ def merge_states(states: pa.Table) -> pa.Table:
         NamedModel.from_bytes(row["state"], name) for row, name in zip(rows, labels, strict=True)
     ]
     with noting_warnings() as notes:
-        model = merge_models(models, labels, at_rest=True)
+        model = merge_models(models, labels)
     notes += [note for row in rows for note in row["notes"]]
     key = states["key"].combine_chunks()[:1]
     return pa.Table.from_batches([state_row(key, rows[0]["first"], rows[-1]["last"], model, notes)])

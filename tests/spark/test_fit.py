@@ -76,10 +76,10 @@ def test_a_warning_on_an_executor_reaches_the_caller(spark):
         fit(df, target="y", seed=0)
 
 
-def test_rows_that_a_regime_change_drops_are_not_dropped_in_silence(spark):
-    df = steady(spark, 6000, partitions=1).selectExpr("a", "if(id < 3000, a, -a) * 9 + `b.1` y")
-    with pytest.warns(HMSWarning, match="shuffle"):
-        fit(df, target="y", seed=0)
+def test_a_late_change_of_regime_does_not_erase_the_rows_before_it(spark):
+    df = steady(spark, 8000, partitions=1).selectExpr("a", "if(id < 7000, a, -a) * 9 + `b.1` y")
+    with pytest.warns(HMSWarning, match="compromise"):
+        assert fit(df, target="y", seed=0).weights["a"] == pytest.approx(9, abs=0.5)
 
 
 def test_no_rows_are_refused(spark):
