@@ -1,6 +1,6 @@
 """`consume` beside a bare kafka-python loop, with many keys, and with two consumers.
 
-    python benchmarks/consume.py [--quick]
+    python benchmarks/consume.py [--quick] [--only rates|group|memory]
 
 The broker is noida-db, on this machine. Our time is all of `HMSConsumer.run()`, warm and with its
 defaults: connecting, joining the group, learning and checkpoints. The bare loop joins no group,
@@ -10,7 +10,7 @@ fetches with the same settings, and calls `json.loads`. Each time is the best of
 import argparse
 import json
 import multiprocessing
-import resource
+import re
 import sys
 import time
 import uuid
@@ -29,10 +29,12 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from hms_stream.kafka import HMSConsumer
 from hms_stream.kafka.clients import FETCHING
+from hms_stream.runner.settings import Settings
+from hms_stream.runner.state import State
 from tests.kafka.brokers import Noida
 from tests.kafka.topics import PARTITIONS, Topic
 
-MESSAGES, QUICK_MESSAGES, PIECE, REPEATS = 500_000, 4000, 20_000, 3
+MESSAGES, QUICK_MESSAGES, PIECE, REPEATS = 1_000_000, 4000, 20_000, 3
 PEER = "kafka-python poll loop with `json.loads`"
 
 
@@ -106,7 +108,7 @@ def workers(count: int) -> ProcessPoolExecutor:
 
 def group_rates(quick: bool) -> Iterator[tuple[int, float]]:
     """Processes of one group on one folder. The time includes the rebalance as the second joins."""
-    count = QUICK_MESSAGES if quick else 4 * MESSAGES
+    count = QUICK_MESSAGES if quick else 2 * MESSAGES
     with filled(count, 10, spread=True) as topic, workers(2) as pool:
         list(pool.map(consume, [fresh(topic), fresh(topic)]))  # warms both
         for members in 1, 2:
@@ -118,38 +120,59 @@ def group_rates(quick: bool) -> Iterator[tuple[int, float]]:
             yield members, count / min(times)
 
 
-def many_keys(options: dict) -> tuple[float, float]:
-    """Runs in a process of its own. Gives its peak megabytes, and the seconds of the whole run."""
-    started = time.perf_counter()
+def peak_megabytes(options: dict) -> float:
+    """Of a process of its own. Linux alone can tell it apart from its parent's."""
     consume(options)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak * (1 if sys.platform == "darwin" else 1024) / 1e6, time.perf_counter() - started
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e6
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
-    quick = parser.parse_args().quick
+def save_seconds(topic: Topic, folder: Path) -> Iterator[float]:
+    """With one key changed, and with all."""
+    state = State(folder, Settings(target="y", key="sensor"), {"topic": topic.name, "partition": 0})
+    for count in 1, len(state.runner.models):
+        state.runner.keyed.changed.update(range(count))
+        started = time.perf_counter()
+        state.save(state.position)
+        yield time.perf_counter() - started
 
+
+def print_rates(quick: bool) -> None:
     print("| Features | Keys | `consume`, messages/s | Bare loop, messages/s | Ratio |")
     print("|--:|--:|--:|--:|--:|")
     for width, keys in (10, 0), (50, 0), (10, 1000):
         ours, bare = rates(width, quick, keys)
         print(f"| {width} | {keys or 1:,} | {ours:,.0f} | {bare:,.0f} | {ours / bare:.2f} |")
 
-    print("\n| Consumers | Messages/s | Gain |\n|--:|--:|--:|")
+
+def print_group(quick: bool) -> None:
+    print("| Consumers | Messages/s | Gain |\n|--:|--:|--:|")
     group = dict(group_rates(quick))
     for members, rate in group.items():
         print(f"| {members} | {rate:,.0f} | {rate / group[1]:.2f} |")
 
+
+def print_memory(quick: bool) -> None:
     keys = 40 if quick else 10_000
-    with filled(100 * keys, 10, keys) as topic, workers(1) as pool:
+    with filled(100 * keys, 10, keys) as topic:
         options = fresh(topic, key="sensor")
-        peak, seconds = pool.submit(many_keys, options).result()
+        with workers(1) as pool:
+            peak = pool.submit(peak_megabytes, options).result()
         disk = sum(file.stat().st_size for file in options["state"].rglob("*.hms")) / 1e6
-    print("\n| Keys | Records each | Peak memory, MB | State on disk, MB | Messages/s |")
-    print("|--:|--:|--:|--:|--:|")
-    print(f"| {keys:,} | 100 | {peak:,.0f} | {disk:,.0f} | {100 * keys / seconds:,.0f} |")
+        one, every = save_seconds(topic, options["state"])
+    print("| Keys | Records each | Peak memory | On disk | Save, 1 changed | Save, all |")
+    print("|--:|--:|--:|--:|--:|--:|")
+    print(f"| {keys:,} | 100 | {peak:,.0f} MB | {disk:,.0f} MB | {one:.2f} s | {every:.1f} s |")
+
+
+def main() -> None:
+    tables = {"rates": print_rates, "group": print_group, "memory": print_memory}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
+    parser.add_argument("--only", choices=tables, help="print one of the tables")
+    arguments = parser.parse_args()
+    for name in [arguments.only] if arguments.only else tables:
+        tables[name](arguments.quick)
+        print(flush=True)
 
 
 if __name__ == "__main__":

@@ -35,8 +35,8 @@ SENDING = {
 }
 HINTS = {
     "certificate verify failed": "Give its authority's certificate in the option ssl_cafile.",
-    "Sasl": "Check the options sasl_mechanism, sasl_plain_username and sasl_plain_password.",
-    "Handshake failed": "Check that this port speaks TLS, and the options that start with ssl_.",
+    "sasl": "Check the options sasl_mechanism, sasl_plain_username and sasl_plain_password.",
+    "handshake failed": "Check that this port speaks TLS, and the options that start with ssl_.",
     "refused": "Check --bootstrap-servers, and that the broker is running.",
     "": "Check --bootstrap-servers, and the option security_protocol if the broker needs TLS or "
     "SASL. One older than 0.11 needs its version, as in --kafka-option api_version=0.9.",
@@ -141,7 +141,7 @@ def _connecting(options: ClientOptions, hint: str | None = None) -> Iterator[Non
         raise HMSError(f"The Kafka options do not fit: {_described(error, options)}.") from None
     except (errors.KafkaError, OSError) as error:
         cause = _described(causes.likeliest(error), options)
-        hint = hint or next(hint for sign, hint in HINTS.items() if sign in cause)
+        hint = hint or next(hint for sign, hint in HINTS.items() if sign in cause.lower())
         raise HMSError(
             f"Cannot connect to Kafka at {','.join(options.servers)}: {cause}. {hint}"
         ) from None

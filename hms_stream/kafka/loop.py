@@ -20,7 +20,7 @@ from hms_stream.runner.names import suggestion
 from hms_stream.runner.objects import Fault
 from hms_stream.runner.runner import Runner
 
-POLL_MS = 200
+POLL_MS = 100
 PROBE_SECONDS = 3  # of silence, before we ask whether the broker is still there
 STUCK_SECONDS = 120
 UNFETCHED = Fault("too large: it does not fit the Kafka option max_partition_fetch_bytes")
@@ -55,7 +55,7 @@ class Loop:
     ) -> None:
         self._job, self._consumer, self._outputs = job, consumer, outputs
         self._is_stopping = is_stopping
-        self.member = Member(job, consumer, outputs.flush if outputs else lambda: None)
+        self.member = Member(job, consumer, outputs.publisher.flush if outputs else lambda: None)
         self.metrics = Metrics(job.topic, lambda: self.member.partitions)
         self._notices = Notices(job.settings)
         self._asked_at = time.monotonic()  # or heard from the broker unasked
@@ -78,6 +78,8 @@ class Loop:
     def trouble(self) -> str | None:
         if self._broker_is_away:
             return "the broker does not answer"
+        if self._outputs and self._outputs.publisher.is_stalled:
+            return "the broker is not taking outputs"
         return (
             "the consumer is stuck" if time.monotonic() - self._asked_at > STUCK_SECONDS else None
         )

@@ -90,9 +90,10 @@ class Member(ConsumerRebalanceListener):
             # The broker refuses the commit of one who has lost the partition without knowing it.
             # So only its true owner gets to the save, which shuts all earlier owners out.
             self._commit(place, partition)
+            why = _why_there(partition, first)
             partition.save()
             self.partitions[place] = partition
-            log.info(f"Reading {partition.name} from offset {partition.offset:,}.")
+            log.info(f"Reading {partition.name} from offset {partition.offset:,}, {why}.")
         self._first_ends.setdefault(place, end)
         self._consumer.seek(place, start)
         self._consumer.resume(place)
@@ -165,3 +166,9 @@ class Member(ConsumerRebalanceListener):
         if (offset := partition.saved_offset) != partition.committed:
             self._consumer.commit({place: OffsetAndMetadata(offset, "", -1)}, REQUEST_MS)
             partition.committed = offset
+
+
+def _why_there(partition: Partition, first: int) -> str:
+    if partition.offset == partition.saved_offset:
+        return "as saved"
+    return "its start" if partition.offset == first else "its end, as --from-beginning is off"

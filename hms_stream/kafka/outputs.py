@@ -50,8 +50,8 @@ class Outputs:
         self, topics: Topics, producer: KafkaProducer, is_stopping: Callable[[], bool]
     ) -> None:
         self._topics = topics
-        self._publisher = Publisher(producer, self._send_stub, is_stopping)
-        self._widths = {t: self._publisher.partition_count(t) for t in topics.by_flag.values()}
+        self.publisher = Publisher(producer, self._send_stub, is_stopping)
+        self._widths = {t: self.publisher.partition_count(t) for t in topics.by_flag.values()}
         self._has_warned = False
 
     def write(
@@ -82,9 +82,6 @@ class Outputs:
                 about = {**origin, "offset": message.offset, "reason": reason}
                 self._send(topic, about, message.key, encode(about | _original(message)))
 
-    def flush(self) -> None:
-        self._publisher.flush()
-
     def _send(
         self,
         topic: str,
@@ -94,7 +91,7 @@ class Outputs:
         headers: list[tuple[str, bytes]] | None = None,
     ) -> None:
         partition = about["partition"] % self._widths[topic]
-        self._publisher.send(topic, partition, key, value, (topic, about), headers)
+        self.publisher.send(topic, partition, key, value, (topic, about), headers)
 
     def _send_stub(self, tag: tuple[str, dict[str, Any]]) -> None:
         """In the place of a message that is too large, say where its source is."""

@@ -4,6 +4,8 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from kafka import KafkaProducer, errors
@@ -32,6 +34,7 @@ class Publisher:
         self._producer, self._on_too_large, self._is_stopping = producer, on_too_large, is_stopping
         self._pending: deque[tuple[Any, Any]] = deque()
         self._has_headers = producer.config["api_version"] >= (0, 11)
+        self.is_stalled = False
 
     def partition_count(self, topic: str) -> int:
         """Makes the topic, if the broker allows that."""
@@ -49,9 +52,10 @@ class Publisher:
         tag: Any,
         headers: list[tuple[str, bytes]] | None = None,
     ) -> None:
+        headers = headers if self._has_headers else None
         try:
-            future = self._producer.send(
-                topic, value, key, headers if self._has_headers else None, partition
+            future = self._patiently(
+                partial(self._producer.send, topic, value, key, headers, partition)
             )
         except TOO_LARGE:
             self._on_too_large(tag)
@@ -64,26 +68,38 @@ class Publisher:
         while len(self._pending) > leave:
             future, tag = self._pending[0]
             if not future.is_done:
-                self._wait_for(future)
+                self._patiently(partial(_wait_a_little, future))
             if future.exception and not isinstance(future.exception, TOO_LARGE):
                 raise future.exception  # it stays pending, so that no later flush can succeed
             self._pending.popleft()
             if future.exception:
                 self._on_too_large(tag)
 
-    def _wait_for(self, future: Any) -> None:
-        started, has_warned = time.monotonic(), False
-        while not future.is_done:
-            try:
-                future.get(timeout=0.25)
-            except errors.KafkaError:
-                if future.is_done or time.monotonic() - started < REMARKABLE_WAIT:
-                    continue
-                if self._is_stopping():
-                    raise HMSError(
-                        "Stopped before the broker took all outputs. Nothing is lost: the next "
-                        "run goes on from the last checkpoint, and sends them again."
-                    ) from None
-                if not has_warned:
-                    log.warning("The broker is not taking messages. Retrying until it does.")
-                    has_warned = True
+    def _patiently(self, attempt: Callable[[], Any]) -> Any:
+        """Repeat `attempt` for as long as it times out."""
+        started = time.monotonic()
+        while True:
+            with suppress(errors.KafkaTimeoutError):
+                result = attempt()
+                self.is_stalled = False
+                return result
+            if time.monotonic() - started > REMARKABLE_WAIT:
+                self._note_stall()
+
+    def _note_stall(self) -> None:
+        if self._is_stopping():
+            raise HMSError(
+                "Stopped before the broker took all outputs. Nothing is lost: the next run goes "
+                "on from the last checkpoint, and sends them again."
+            )
+        if not self.is_stalled:
+            log.warning("The broker is not taking messages. Retrying until it does.")
+        self.is_stalled = True
+
+
+def _wait_a_little(future: Any) -> None:
+    try:
+        future.get(timeout=0.25)
+    except errors.KafkaError:
+        if not future.is_done:
+            raise

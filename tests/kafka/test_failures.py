@@ -4,11 +4,13 @@ import base64
 import random
 import signal
 import time
+from contextlib import closing
+from http.client import HTTPConnection
 
 import pytest
 
 from hms_stream.runner.state import load_runners
-from tests.kafka.brokers import wait_until
+from tests.kafka.brokers import free_ports, wait_until
 from tests.kafka.topics import PARTITIONS
 from tests.runner.streams import everything, readings, untidy
 
@@ -109,14 +111,23 @@ def test_a_frozen_consumer_neither_blocks_its_successor_nor_harms_it_on_waking(s
 
 
 def test_a_broker_restart_is_waited_out(own_apache, scenario):
-    consumer = scenario.start()
+    [port] = free_ports(1)
+
+    def health():
+        with closing(HTTPConnection("127.0.0.1", port)) as connection:
+            connection.request("GET", "/health")
+            return connection.getresponse().status
+
+    consumer = scenario.start(metrics_port=port)
     consumer.wait_for("Reading", PARTITIONS)
     scenario.send(6000)
     own_apache.kill()
     try:
         consumer.wait_for("Retrying until it does")
+        consumer.wait_until(lambda: health() == 503, "bad health")
     finally:
         own_apache.start()
+    consumer.wait_until(lambda: health() == 200, "good health")
     scenario.finish(consumer)
 
 

@@ -19,6 +19,7 @@ from tests.kafka.brokers import PATIENCE, wait_until
 
 PARTITIONS = 4
 OUTPUTS = ("output", "sample", "dead_letter")
+LARGE_MESSAGES = {"max.message.bytes": "4000000"}
 
 
 class Topic(ExitStack):
@@ -30,10 +31,10 @@ class Topic(ExitStack):
         self.group = f"{self.name}-group"
         self.sent = 0
 
-    def create(self, name, partitions=PARTITIONS):
+    def create(self, name):
         if self.client.get("api_version", (1,)) >= (0, 10, 1):  # older ones make it on first use
             admin = KafkaAdminClient(**self.client.for_client(KafkaAdminClient))
-            admin.create_topics([NewTopic(name, partitions, 1)])
+            admin.create_topics([NewTopic(name, PARTITIONS, 1, topic_configs=LARGE_MESSAGES)])
             admin.close()
         with self.producer() as producer:
             producer.partitions_for(name)
