@@ -58,7 +58,7 @@ class Averages:
         self.lines = np.pad(self.lines, ((0, 0), (0, added)))
         self.information = np.pad(self.information, ((0, 0), (0, added), (0, added)))
 
-    def forget(self, columns: np.ndarray) -> None:
+    def forget(self, columns: np.ndarray | list) -> None:
         self.information[:, columns] = self.information[:, :, columns] = 0.0
 
     def recentre(self, shift: np.ndarray) -> None:

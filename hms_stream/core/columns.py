@@ -157,6 +157,11 @@ def line_at(x: np.ndarray, vectors: np.ndarray, line: int) -> float:
     return total + vectors[line, 0]
 
 
+@inlined
+def line_at_centre(vectors: np.ndarray, line: int) -> float:
+    return line_at(vectors[CENTRE, 1:], vectors, line)
+
+
 @helper
 def mask_by_target(
     x: np.ndarray, y: float, far: float, vectors: np.ndarray, out: np.ndarray

@@ -61,6 +61,7 @@ class Memory:
         registers.tau = options.tau or 1.0
         registers.far, registers.quantile = np.inf, quantile(self.surprises, DEFAULT_LEVEL)
         registers.last_y, registers.smallest_step = np.nan, np.inf
+        registers.lowest, registers.highest = np.inf, -np.inf
         registers.due_records = 1
         registers.due_accepted = registers.due_run = NEVER
         registers.window_limit = self.window_limit

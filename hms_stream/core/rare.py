@@ -24,11 +24,11 @@ def fit_keeping_rare(recent: Problem, old: np.ndarray) -> np.ndarray:
     )
 
 
-def mend_rare_slopes(recent: Problem, line: np.ndarray, residuals: np.ndarray, far: float) -> bool:
-    """Correct `line` and its `residuals` in place, and say whether that was needed."""
-    suspects, mended = np.empty(len(line), bool), False
+def mend_rare_slopes(recent: Problem, line: np.ndarray, residuals: np.ndarray, far: float) -> list:
+    """Correct `line` and its `residuals` in place, and give the columns that needed it."""
+    suspects, mended = np.empty(len(line), bool), []
     find_suspects(recent.design, residuals, far, suspects)
-    for column in np.flatnonzero(suspects):
+    for column in suspects.nonzero()[0]:
         rows = np.flatnonzero(recent.design[column])
         values, missed = recent.design[column, rows], residuals[rows]
         step = median(missed / values)
@@ -37,7 +37,7 @@ def mend_rare_slopes(recent: Problem, line: np.ndarray, residuals: np.ndarray, f
         if np.mean(np.abs(left) < np.minimum(np.abs(missed) / 2, far * 2)) > 0.7:
             line[column] += step
             residuals[rows] = left
-            mended = True
+            mended.append(column)
     return mended
 
 

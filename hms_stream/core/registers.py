@@ -17,7 +17,7 @@ COUNTERS = (
     # the schedule: the kernel stops for a refit when anything falls due
     "piloted", "spacing", "due_records", "due_accepted", "due_run", "may_lean", "quick_refits",
     # the run of large errors, and the run of stuck targets
-    "alarm", "run", "repeats",
+    "alarm", "run", "repeats", "moves",
     # the forecast layer
     "challenged", "awake", "lags", "unlabelled",
     "jump_depth", "jump_kind", "jump_size", "jump_taken",
@@ -26,10 +26,10 @@ COUNTERS = (
 )
 REALS = (
     "scale", "run_scale", "tau", "floor", "far", "ridge", "state_loss",
-    "last_y", "smallest_step", "resolution",
+    "last_y", "smallest_step", "resolution", "repeat_rate",
     # the forecast layer
     "deviation", "quantile", "challenger_scale", "fade", "persistence", "usual_gap",
-    "lag_scale", "line_error", "lag_error", "jump_from", "jump_to",
+    "lowest", "highest", "lag_scale", "line_error", "lag_error", "jump_from", "jump_to",
 )
 # fmt: on
 REGISTERS = np.dtype([(name, "i8") for name in COUNTERS] + [(name, "f8") for name in REALS])

@@ -133,3 +133,19 @@ def test_outlier_flags_catch_spikes_and_spare_gaussian_noise():
     assert steps.outlier[spiked].mean() > 0.98
     assert steps.outlier[~spiked].mean() < 0.003
     assert np.mean(~steps.accepted[~spiked]) > 0.1  # so a rejected record is not thereby an outlier
+
+
+def test_a_sensor_that_holds_its_values_is_followed_far_from_the_line():
+    rng = np.random.default_rng(0)
+    y = np.repeat(np.cumsum(rng.normal(size=3000)).round(2), rng.integers(1, 12, 3000))
+    steps = steps_of(rng.normal(size=(len(y), 2)), y)
+    assert error(steps, y) < 1.25 * np.abs(np.diff(y)).mean()
+
+
+@pytest.mark.parametrize("track", [True, False])
+def test_a_feature_that_rests_for_long_gives_no_wild_forecast_when_it_moves(track):
+    stream = wandering(20_000)
+    jitter = (stream.y - stream.truth) / 5000 + stream.rng.normal(0, 1e-3, 20_000)
+    resting = jitter.round(3) + 5 * (np.arange(20_000) // 2500 % 2)
+    steps = steps_of(np.column_stack([stream.X, resting]), stream.y, track=track)
+    assert np.abs(steps.prediction - stream.y)[200:].max() < 2.5 * np.ptp(stream.y)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from river import base, checks, compose, datasets, evaluate, metrics, preprocessing
+from river import base, checks, compose, datasets, evaluate, linear_model, metrics, preprocessing
 
 from hms_stream import HMSOperator, HMSRegressor
 from tests.core.streams import eventful, line, saved_bytes, wandering
@@ -139,10 +139,13 @@ def test_progressive_validation(delay, scaled):
     assert mae.get() < 0.95  # the noise alone gives 0.80
 
 
-def test_it_beats_the_last_value_on_rivers_own_data():
-    data = list(datasets.TrumpApproval())
-    mae = evaluate.progressive_val_score(data[1:], trained(data[:1]), metrics.MAE())
-    assert mae.get() < 1.1 * np.abs(np.diff([y for _, y in data])).mean()
+def test_it_beats_rivers_regression_on_rivers_own_data():
+    peer = preprocessing.StandardScaler() | linear_model.LinearRegression(intercept_lr=0.1)
+    ours, theirs = (
+        evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE()).get()
+        for model in (HMSRegressor(seed=0), peer)
+    )
+    assert ours < theirs / 2
 
 
 def test_the_interval_is_the_operators():

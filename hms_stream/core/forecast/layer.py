@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from hms_stream.core.columns import line_at
+from hms_stream.core.columns import line_at, line_at_centre
+from hms_stream.core.forecast.bounds import bounded, widen_bounds
 from hms_stream.core.forecast.jumps import follows
 from hms_stream.core.forecast.lags import LINE_STEP, forecast_step, learn_step, remember
 from hms_stream.core.forecast.uncertainty import FAR
@@ -13,6 +14,7 @@ from hms_stream.core.state import ESTIMATE, LAG_TERMS, LAST, TRACKER, State
 
 SWITCHED_OFF = 200  # repeats after which a stuck target is taken at its word
 STRIKES = 2  # records in a row that only the old line explains, and the challenger is out
+HABIT = 0.02  # the share of healthy records that repeat the one before
 ERROR_MEMORY = 0.998
 LAGS_MUST_SAVE = 0.99  # of the line's error
 LEAP = 10.5  # no limit here is a round number, on which whole-numbered targets would sit
@@ -29,10 +31,13 @@ def forecast(state: State, x: np.ndarray, line: int, by_line: float) -> tuple[fl
         if registers.lag_error < LAGS_MUST_SAVE * registers.line_error:
             best = by_lags
     if registers.repeats >= SWITCHED_OFF and registers.track:
-        best = registers.last_y
-    elif registers.fade < 1.0:
+        return registers.last_y, by_lags
+    if registers.fade < 1.0:
         plain = line_at(x, vectors, ESTIMATE)
         best = plain + registers.fade * (best - plain)
+    if registers.piloted and not registers.lowest <= best <= registers.highest:
+        anchor = vectors[LAST, 0] if registers.lags else line_at_centre(vectors, line)
+        best = bounded(registers, best, anchor)
     return best, by_lags
 
 
@@ -67,6 +72,8 @@ def follow_target(
             remember(x, y, vectors, True)
             registers.lags = 1
         return not stuck
+    if registers.repeat_rate > HABIT:  # this sensor often holds a value: doubt only strange ones
+        stuck &= y != vectors[LAST, 0] and not registers.lowest <= y <= registers.highest
     last, usual = vectors[LAST, 0], max(registers.deviation, 0.6 * registers.resolution)
     expected = by_line + registers.fade * (by_lags - by_line)
     by_step = last + state.scratch[LAG_TERMS, LINE_STEP]
@@ -102,6 +109,7 @@ def see_target(
     if not counted:
         miss_target(state)
         return
+    widen_bounds(registers, y, min(abs(y - by_line), abs(y - by_lags)))
     if registers.challenged:
         new, old = abs(y - by_line), abs(y - line_at(x, state.vectors, TRACKER))
         if new < old:

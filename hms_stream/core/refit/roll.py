@@ -55,8 +55,8 @@ def roll_quickly(memory: Memory) -> None:
     """The same for a stream that has long been steady, without the surveys and the contests."""
     registers, vectors = memory.registers, memory.state.vectors
     fresh, scale = to_problem(memory.window(registers.fresh_records), vectors), registers.scale
+    registers.quick_refits -= 1
     fit = fit_reservoir(memory)
-    fitted = fit.line.copy()
     residuals = set_pilot(memory, fresh, fit.line, fitted=False)
     score_state(memory)
     share = registers.fresh_accepted / registers.n_sub
@@ -66,9 +66,10 @@ def roll_quickly(memory: Memory) -> None:
         track_quickly(memory.trackers, fresh, fit, residuals, registers.scale)
         vectors[TRACKER] = uncentred(memory.trackers.line, vectors)
     registers.refits += 1
-    registers.quick_refits -= 1
-    if not 0.8 < registers.scale / scale < 1.25 or (fitted != fit.line).any():
-        registers.quick_refits = 0
+    gap = (fit.line - memory.averages.line) / scale
+    distance = np.einsum("j,jk,k", gap, fit.information, gap) / fit.information[0, 0]
+    if distance * registers.n_sub > 3 * len(gap) + 25 or not 0.8 < registers.scale / scale < 1.25:
+        registers.quick_refits = 0  # the line or the noise has moved by more than chance
 
 
 def fit_reservoir(memory: Memory) -> Fit:

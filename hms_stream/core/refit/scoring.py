@@ -24,7 +24,11 @@ def set_pilot(memory: Memory, recent: Problem, line: np.ndarray, fitted: bool) -
     if fitted:
         scale *= (rows / max(rows - len(line), 1)) ** 0.5
     registers.scale = scale = max(scale, least_scale(line, vectors))
-    mend_rare_slopes(recent, line, residuals, FAR / 2 * scale)
+    if mended := mend_rare_slopes(recent, line, residuals, FAR / 2 * scale):
+        registers.quick_refits = 0
+        for averages in memory.averages, memory.trackers:
+            averages.forget(mended)
+            averages.lines[:, mended] = line[mended]
     vectors[PILOT] = uncentred(line, vectors)
     if fitted or registers.alarm < regime.ALARM:
         registers.run_scale = scale
