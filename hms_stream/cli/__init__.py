@@ -63,6 +63,8 @@ def main() -> None:
     # Our matrices are small: more BLAS threads would only take cores from other consumers.
     if not any(setting in os.environ for setting in THREAD_SETTINGS):
         os.environ.update(dict.fromkeys(THREAD_SETTINGS, "1"))
+    # Arrow's own allocator holds on to tens of megabytes that our small chunks never need.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Loading libraries makes many objects and no garbage: search them seldom, and not at exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
