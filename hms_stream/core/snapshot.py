@@ -1,6 +1,5 @@
 """An engine as JSON values and arrays, and back. docs/state.md describes the fields."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -33,7 +32,7 @@ def store_sizes(engine: Engine) -> dict[str, int]:
 def take(engine: Engine) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The arrays are views, good until the engine next learns."""
     meta = {
-        "options": asdict(engine.options),
+        "options": vars(engine.options),
         "registers": dict(zip(COUNTERS + REALS, engine.state.registers.item(), strict=True)),
         "changes": engine.changes,
     }

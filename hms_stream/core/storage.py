@@ -20,6 +20,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -46,10 +47,11 @@ class Saved:
 def pack(kind: str, meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
     listed = [[name, array.dtype.str, array.shape] for name, array in arrays.items()]
     header = json.dumps({"kind": kind, "meta": meta, "arrays": listed}).encode()
-    parts = [header, *(array.tobytes() for array in arrays.values())]
+    parts: list[Any] = [header, *(array.ravel().view(np.uint8) for array in arrays.values())]
     total = PREFIX.size + sum(map(len, parts)) + CHECKSUM.size
-    body = b"".join([PREFIX.pack(MAGIC, VERSION, len(header), total), *parts])
-    return body + CHECKSUM.pack(zlib.crc32(body))
+    parts.insert(0, PREFIX.pack(MAGIC, VERSION, len(header), total))
+    checksum = reduce(lambda so_far, part: zlib.crc32(part, so_far), parts, 0)
+    return b"".join([*parts, CHECKSUM.pack(checksum)])
 
 
 def unpack(data: bytes, source: str, kind: str | None = None) -> Saved:

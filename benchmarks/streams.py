@@ -1,0 +1,108 @@
+"""Simulated and recorded streams, each with what its predictions are held against."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+SIMULATIONS = (
+    "Gaussian noise",
+    "t(2) noise",
+    "20% spikes",
+    "40% spikes",
+    "-9999 in 2% of rows",
+    "stuck 3% of the time",
+    "abrupt changes",
+    "drifting slopes",
+)
+# The name, a pattern for its files, the target, and the columns that would give the target away
+# or only count the rows.
+RECORDINGS = (
+    ("turbine CO", "gt_201?.csv", "CO", "NOX"),
+    ("turbine NOX", "gt_201?.csv", "NOX", "CO"),
+    ("turbine yield", "gt_201?.csv", "TEY", "CO|NOX"),
+    ("protein", "CASP.csv*", "RMSD", ""),
+    ("Beijing PM2.5", "PRSA_Data_Dongsi*", "PM2.5", "No|year|month|day|hour"),
+    ("appliances", "energydata_complete.csv*", "Appliances", ""),
+    ("roadside CO", "AirQualityUCI.csv", "CO(GT)", r".*\(GT\)"),
+    ("bike rentals", "*hour.csv*", "cnt", "instant|casual|registered"),
+    ("Tetouan power", "[Tt]et*an*.csv*", "Zone 1 Power Consumption", ""),
+)
+MISSING_CODE = -200  # of the roadside sensors: learned from as it stands, and not scored
+
+
+@dataclass(frozen=True)
+class Stream:
+    name: str
+    group: str
+    X: np.ndarray
+    y: np.ndarray
+    truth: np.ndarray  # NaN where a record is not scored
+
+    def error(self, predictions: np.ndarray) -> float:
+        """Mean absolute error. A learner that has blown up gets infinity."""
+        scored = ~np.isnan(self.truth)
+        return float(np.nan_to_num(np.abs(predictions - self.truth)[scored].mean(), nan=np.inf))
+
+
+def steady(n: int, width: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Features, targets with t(2) noise, and the true slopes. The intercept is 0."""
+    rng = np.random.default_rng(seed)
+    X, slopes = rng.standard_normal((n, width)), rng.uniform(-3, 3, width)
+    return X, X @ slopes + rng.standard_t(2, n), slopes
+
+
+def simulated(name: str, n: int, width: int, seed: int) -> Stream:
+    rng, time = np.random.default_rng(seed), np.arange(n)
+    X, slopes = rng.standard_normal((n, width)), rng.uniform(-3, 3, (1, width))
+    if name == "abrupt changes":
+        slopes = rng.uniform(-3, 3, (5, width))[time * 5 // n]
+    elif name == "drifting slopes":
+        slopes = slopes + 0.005 * rng.standard_normal((n, width)).cumsum(axis=0)
+    truth = 5 + (X * slopes).sum(axis=1)
+    y = truth + (rng.standard_t(2, n) if name == "t(2) noise" else rng.standard_normal(n))
+    if name.endswith("spikes"):
+        y += (rng.random(n) < int(name[:2]) / 100) * rng.uniform(20, 100, n)
+    elif name.startswith("stuck"):
+        y[time % 2000 >= 1940] = MISSING_CODE
+    elif name.startswith("-9999"):
+        truth[break_features(X, 0.02, rng)] = np.nan
+    truth[: n // 25] = np.nan
+    return Stream(name, "simulated", X, y, truth)
+
+
+def recorded(name: str, paths: list[Path], target: str, left_out: str = "") -> Stream:
+    with paths[0].open("rb") as file:
+        european = paths[0].suffix == ".csv" and b";" in file.readline()
+    form = {"sep": ";", "decimal": ","} if european else {}
+    table = pd.concat(pd.read_csv(path, **form).rename(columns=str.strip) for path in paths)
+    if target not in table:
+        raise SystemExit(f"{paths[0]} has no column {target!r}, only: {', '.join(table)}")
+    table = table.loc[:, (table.columns == target) | ~table.columns.str.fullmatch(left_out)]
+    table = table.select_dtypes("number").dropna(axis=1, how="all").dropna()
+    y = table.pop(target).to_numpy(float)
+    unscored = (y == MISSING_CODE) | (np.arange(len(y)) < min(500, len(y) // 4))
+    return Stream(name, "real", table.to_numpy(float), y, np.where(unscored, np.nan, y))
+
+
+def recordings_in(folder: Path) -> Iterator[Stream]:
+    for name, pattern, target, left_out in RECORDINGS:
+        if paths := sorted(folder.rglob(pattern)):
+            yield recorded(name, paths, target, left_out)
+
+
+def with_faults(stream: Stream, seed: int) -> Stream:
+    """Spikes of 5 to 50 standard deviations in 5% of the targets, and -9999 in 1% of the rows."""
+    rng, n = np.random.default_rng(seed), len(stream.y)
+    X, truth = stream.X.copy(), stream.truth.copy()
+    truth[break_features(X, 0.01, rng)] = np.nan
+    spikes = (rng.random(n) < 0.05) * rng.uniform(5, 50, n) * stream.y.std()
+    return Stream(stream.name, "real with faults", X, stream.y + spikes, truth)
+
+
+def break_features(X: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
+    broken = rng.random(len(X)) < share
+    X[broken, rng.integers(X.shape[1], size=broken.sum())] = -9999
+    return broken
