@@ -3,12 +3,14 @@
 import json
 import math
 import re
+import struct
 import unicodedata
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, repeat
+from itertools import chain, repeat, starmap
 from numbers import Number
+from operator import itemgetter
 from types import NoneType
 from typing import Any
 
@@ -34,7 +36,7 @@ MISSING = frozenset(
 )
 TOO_DEEP = f"nested too deep: the limit is {MAX_DEPTH} levels"
 
-Cells = dict[str, list[Any]]  # each field's values by its dotted name; None where there is none
+Cells = dict[str, Iterable[Any]]  # each field's values by its dotted name; None if it has none
 
 _decode = msgspec.json.Decoder().decode
 
@@ -106,7 +108,7 @@ def to_records(
 
     is_text = {}
     for name in cells.keys() - numbers.keys():
-        numbers[name], text = _read_cells(cells[name])
+        numbers[name], text = _read_cells(list(cells[name]))
         if text.any():
             is_text[name] = text
     records = Records(
@@ -134,6 +136,7 @@ def _flatten(
     if depth > MAX_DEPTH:
         raise _DoesNotFit(TOO_DEEP)
     fields = dict.fromkeys(chain.from_iterable(objects))
+    plain = _plain_columns(objects) if fields else {}
     for field in fields:
         name = f"{prefix}{field}"
         width = max(len(cells) + 1, len(fields))
@@ -141,19 +144,54 @@ def _flatten(
             raise _DoesNotFit(f"too many fields: the limit is {MAX_FIELDS:,}")
         if len(name) > MAX_NAME_LENGTH:
             raise _DoesNotFit(f"a field's name is too long: the limit is {MAX_NAME_LENGTH:,}")
-        values: list[Any] = list(map(dict.get, objects, repeat(field)))
-        try:
-            numbers[name] = np.frombuffer(array("d", values))
-        except (TypeError, ValueError, OverflowError):
-            if any(issubclass(kind, dict) for kind in set(map(type, values))):
-                inner = [value if isinstance(value, dict) else {} for value in values]
-                _flatten(inner, name + ".", depth + 1, cells, numbers)
-                values = [None if isinstance(value, dict) else value for value in values]
-                if not any(field in o and not isinstance(o[field], dict) for o in objects):
-                    continue
+        values: Iterable[Any] = _Values(objects, field)
+        column = plain[field] if field in plain else _all_numbers(values)
+        if column is not None:
+            numbers[name] = column
+        elif any(issubclass(kind, dict) for kind in set(map(type, values))):
+            inner = [value if isinstance(value, dict) else {} for value in values]
+            _flatten(inner, name + ".", depth + 1, cells, numbers)
+            values = [None if isinstance(value, dict) else value for value in values]
+            if not any(field in o and not isinstance(o[field], dict) for o in objects):
+                continue
         if name in cells:
             raise _DoesNotFit("two fields have the same dotted name")
         cells[name] = values
+
+
+@dataclass(frozen=True)
+class _Values:
+    """One field of many objects, fetched only if it is wanted."""
+
+    objects: Sequence[dict]
+    field: Any
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(dict.get, self.objects, repeat(self.field))
+
+
+def _plain_columns(objects: Sequence[dict]) -> dict[Any, np.ndarray]:
+    """The first object's numeric fields, if all objects have numbers there.
+
+    One visit to each object is several times quicker than one for each of its fields.
+    """
+    fields = [field for field, value in objects[0].items() if type(value) in (int, float)]
+    if len(fields) < 2:
+        return {}
+    try:
+        rows = b"".join(
+            starmap(struct.Struct(f"{len(fields)}d").pack, map(itemgetter(*fields), objects))
+        )
+    except (KeyError, struct.error, OverflowError):
+        return {}
+    return dict(zip(fields, np.frombuffer(rows).reshape(-1, len(fields)).T.copy(), strict=True))
+
+
+def _all_numbers(values: Iterable[Any]) -> np.ndarray | None:
+    try:
+        return np.frombuffer(array("d", list(values)))
+    except (TypeError, ValueError, OverflowError):
+        return None
 
 
 def _read_cells(values: list[Any]) -> tuple[np.ndarray, np.ndarray]:

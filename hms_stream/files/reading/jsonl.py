@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -74,7 +74,7 @@ def _respelled(objects: list[Any], names: ColumnNames) -> list[Any]:
     return objects
 
 
-def _not_codes(is_text: np.ndarray, values: list[Any], codes: MissingCodes) -> np.ndarray:
+def _not_codes(is_text: np.ndarray, values: Iterable[Any], codes: MissingCodes) -> np.ndarray:
     return is_text & [type(value) is not str or value not in codes for value in values]
 
 
