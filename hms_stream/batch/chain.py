@@ -58,7 +58,7 @@ def walk(candidates: Candidates, wanted: int, tau: float, floor: float, key: int
     remembers = candidates.table.length <= MAX_REMEMBERED_ROWS
     limit = (MAX_DRAWS if remembers else MAX_REMEMBERED_ROWS) + SPARE_DRAWS * wanted
     rng, accepted = np.random.default_rng(key), np.empty(wanted, np.int64)
-    count, draws, state_loss = 0, 0, np.inf
+    count, draws, state_loss = 0, 0, 0.0
     indices, residuals = candidates.first
     while True:
         count, draws, state_loss = offer_block(
@@ -98,7 +98,9 @@ def offer_block(
             break
         draws += 1
         loss = huber_loss(residuals[i], tau)
-        if not np.isnan(loss) and uniform(key, draws) < accept_probability(state_loss, loss, floor):
+        if np.isnan(loss):
+            continue
+        if not count or uniform(key, draws) < accept_probability(state_loss, loss, floor):
             accepted[count], state_loss = indices[i], loss
             count += 1
     return count, draws, state_loss
