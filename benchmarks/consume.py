@@ -2,9 +2,12 @@
 
     python benchmarks/consume.py [--quick] [--only rates|group|memory]
 
-The broker is noida-db, on this machine. Our time is all of `HMSConsumer.run()`, warm and with its
-defaults: connecting, joining the group, learning and checkpoints. The bare loop joins no group,
-fetches with the same settings, and calls `json.loads`. Each time is the best of three.
+Our time is all of `HMSConsumer.run()`, warm: connecting, joining the group, learning and
+checkpoints. The bare loop joins no group, fetches with the same settings, and calls `json.loads`.
+Each time is the best of three.
+
+The rates come from noida-db, which has the current message format. It answers a fetch with all
+that it has, so the group and the memory are measured on Apache Kafka.
 """
 
 import argparse
@@ -31,23 +34,27 @@ from hms_stream.kafka import HMSConsumer
 from hms_stream.kafka.clients import FETCHING
 from hms_stream.runner.settings import Settings
 from hms_stream.runner.state import State
-from tests.kafka.brokers import Noida
+from tests.kafka.brokers import ApacheKafka, Noida, install
 from tests.kafka.topics import PARTITIONS, Topic
 
-MESSAGES, QUICK_MESSAGES, PIECE, REPEATS = 1_000_000, 4000, 20_000, 3
+MESSAGES, QUICK_MESSAGES, PIECE, REPEATS = 500_000, 4000, 20_000, 3
+ANY_SIZE = {"receive_message_max_bytes": 2**31 - 1}
 PEER = "kafka-python poll loop with `json.loads`"
 
 
 @contextmanager
-def filled(count: int, width: int, keys: int = 0, spread: bool = False) -> Iterator[Topic]:
+def filled(
+    kind: type, count: int, width: int, keys: int = 0, spread: bool = False
+) -> Iterator[Topic]:
     """A steady line with t(2) noise, to four decimals. Keys take turns."""
     rng = np.random.default_rng(0)
     slopes, names = rng.normal(size=width), [*(f"x{j}" for j in range(width)), "y"]
     with (
         TemporaryDirectory() as folder,
-        Noida(Path(folder)).running() as broker,
+        kind(Path(folder)).running() as broker,
         Topic(broker, Path(folder)) as topic,
     ):
+        broker.options["session_timeout_ms"] = 30_000
         for start in range(0, count, PIECE):
             X = rng.normal(size=(min(PIECE, count - start), width))
             table = np.column_stack([X, X @ slopes + rng.standard_t(2, len(X))]).round(4)
@@ -60,7 +67,8 @@ def filled(count: int, width: int, keys: int = 0, spread: bool = False) -> Itera
 
 def fresh(topic: Topic, **changes: object) -> dict:
     name = uuid.uuid4().hex
-    return topic.options(group_id=name, state=topic.folder / name, **changes)
+    state = topic.folder / name
+    return topic.options(group_id=name, state=state, kafka_options=ANY_SIZE, **changes)
 
 
 def consume(options: dict) -> int:
@@ -76,7 +84,7 @@ def our_seconds(topic: Topic, **changes: object) -> float:
 
 def bare_seconds(topic: Topic) -> float:
     started, count = time.perf_counter(), 0
-    settings = {"auto_offset_reset": "earliest", "metrics_enabled": False, **FETCHING}
+    settings = {"auto_offset_reset": "earliest", "metrics_enabled": False, **FETCHING, **ANY_SIZE}
     with KafkaConsumer(bootstrap_servers=topic.broker.address, **settings) as consumer:
         consumer.assign([TopicPartition(topic.name, number) for number in range(PARTITIONS)])
         while count < topic.sent:
@@ -89,7 +97,7 @@ def bare_seconds(topic: Topic) -> float:
 
 def rates(width: int, quick: bool, keys: int = 0) -> tuple[float, float]:
     changes = {"key": "sensor"} if keys else {}
-    with filled(QUICK_MESSAGES if quick else MESSAGES, width, keys) as topic:
+    with filled(Noida, QUICK_MESSAGES if quick else MESSAGES, width, keys) as topic:
         times = [
             (our_seconds(topic, **changes), bare_seconds(topic))
             for _ in range(1 if quick else REPEATS)
@@ -108,8 +116,8 @@ def workers(count: int) -> ProcessPoolExecutor:
 
 def group_rates(quick: bool) -> Iterator[tuple[int, float]]:
     """Processes of one group on one folder. The time includes the rebalance as the second joins."""
-    count = QUICK_MESSAGES if quick else 2 * MESSAGES
-    with filled(count, 10, spread=True) as topic, workers(2) as pool:
+    count = QUICK_MESSAGES if quick else 4 * MESSAGES
+    with filled(ApacheKafka, count, 10, spread=True) as topic, workers(2) as pool:
         list(pool.map(consume, [fresh(topic), fresh(topic)]))  # warms both
         for members in 1, 2:
             times = []
@@ -153,7 +161,7 @@ def print_group(quick: bool) -> None:
 
 def print_memory(quick: bool) -> None:
     keys = 40 if quick else 10_000
-    with filled(100 * keys, 10, keys) as topic:
+    with filled(ApacheKafka, 100 * keys, 10, keys) as topic:
         options = fresh(topic, key="sensor")
         with workers(1) as pool:
             peak = pool.submit(peak_megabytes, options).result()
@@ -170,6 +178,8 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
     parser.add_argument("--only", choices=tables, help="print one of the tables")
     arguments = parser.parse_args()
+    if arguments.only != "rates" and (obstacle := install()):
+        parser.exit(1, f"Apache Kafka cannot run here: {obstacle}. Try --only rates.\n")
     for name in [arguments.only] if arguments.only else tables:
         tables[name](arguments.quick)
         print(flush=True)

@@ -104,6 +104,10 @@ def show_summary(summary: dict[str, Any], as_json: bool, file: TextIO | None = N
     from hms_stream.report.summary import summary_text
 
     file = file or sys.stdout
-    text = json.dumps(summary, indent=2) if as_json else summary_text(summary)
-    encoding = file.encoding or "utf-8"  # which may lack the letters of a column's name
-    print(text.encode(encoding, "backslashreplace").decode(encoding), file=file)
+    if as_json:
+        json.dump(summary, file, indent=2)  # piece by piece: with 10,000 keys it is large
+        print(file=file)
+    else:
+        encoding = file.encoding or "utf-8"  # which may lack the letters of a column's name
+        text = summary_text(summary).encode(encoding, "backslashreplace")
+        print(text.decode(encoding), file=file)

@@ -86,7 +86,7 @@ class Server:
         wait_until(check, f"the server that writes {self.log}")
 
     def kill(self):
-        with contextlib.suppress(ProcessLookupError):
+        if self.process.returncode is None:  # once reaped, its number may be another's
             os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
 
@@ -118,12 +118,13 @@ class Noida:
     def running(self):
         program = Path(sysconfig.get_path("scripts"), "noida-db")
         where = ["--host", "127.0.0.1", "--kafka-port", self.port, "--data-dir", self.folder / "db"]
-        server = Server([program, "start", "--only", "kafka", *where], self.folder / "noida.log")
+        command = [program, "start", "--only", "kafka", *where]
+        self.server = Server(command, self.folder / "noida.log")
         try:
-            server.wait_until(lambda: _listens(self.port))
+            self.server.wait_until(lambda: _listens(self.port))
             yield self
         finally:
-            server.kill()
+            self.server.kill()
 
 
 class ApacheKafka:

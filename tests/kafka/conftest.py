@@ -16,7 +16,7 @@ def compiled():
 
 
 @pytest.fixture(scope="package")
-def apache(tmp_path_factory, compiled):
+def apache(tmp_path_factory):
     if address := os.environ.get("HMS_TEST_BROKER"):
         yield brokers.Own(address)
     elif obstacle := brokers.install():
@@ -52,6 +52,6 @@ def topic(current, tmp_path):
 
 
 @pytest.fixture
-def apache_topic(apache, tmp_path):
+def apache_topic(apache, compiled, tmp_path):
     with Topic(apache, tmp_path) as topic:
         yield topic

@@ -1,6 +1,7 @@
 """What needs the user's hand gets one line with the way on, and never a silent fresh start."""
 
 import errno
+import json
 import os
 import socket
 
@@ -8,7 +9,9 @@ import pytest
 from kafka import KafkaAdminClient, TopicPartition
 
 from hms_stream.errors import HMSError
-from tests.kafka.brokers import wait_until
+from hms_stream.kafka import HMSConsumer
+from tests.kafka.brokers import Noida, wait_until
+from tests.kafka.topics import Topic
 from tests.runner.streams import readings
 
 
@@ -84,6 +87,21 @@ def test_a_full_disk(used, monkeypatch):
     assert used.committed()[0] == used.saved()[0] == 200
     monkeypatch.undo()
     assert used.run()["records"] == 250
+
+
+def test_outputs_that_the_broker_never_took_keep_the_checkpoint_back(tmp_path, compiled):
+    def lose_the_broker_and_stop(data):
+        broker.server.kill()
+        consumer.stop()
+        return json.loads(data)
+
+    with Noida(tmp_path).running() as broker, Topic(broker, tmp_path) as topic:
+        topic.send(readings(50), partition=0)
+        options = topic.options(decoder=lose_the_broker_and_stop, **topic.outputs())
+        consumer = HMSConsumer(**options, checkpoint_seconds=0)
+        with pytest.raises(HMSError, match="sends them again"):
+            consumer.run()
+        assert topic.saved()[0] == 0
 
 
 def test_two_groups_on_one_folder(topic):
