@@ -91,13 +91,17 @@ def open_consumer(options: ClientOptions, group_id: str | None = None) -> Iterat
 
 @contextmanager
 def open_producer(options: ClientOptions) -> Iterator[KafkaProducer]:
-    """Closing it waits for nothing: flush first."""
+    """Closing it drops what is unsent: flush first."""
     with _connecting(options):
         producer = KafkaProducer(**COMMON | SENDING | options.for_client(KafkaProducer))
     try:
         yield producer
     finally:
-        _close(producer, timeout=0)
+        try:
+            producer.close(timeout=1)
+        except errors.KafkaError:  # with messages unsent it stays open, and would retry for ever
+            producer._sender.force_close()
+            _close(producer, timeout=CLOSE_MS / 1000)
 
 
 def _within(seconds: float, call: Callable[[], object]) -> None:

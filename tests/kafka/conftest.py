@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -13,6 +14,13 @@ from tests.runner.streams import feed, readings
 def compiled():
     """Once, here, rather than in each consumer while its session runs out."""
     feed(Runner(Settings(target="y")), readings(3000))
+
+
+@pytest.fixture(autouse=True)
+def _clients_finalized():
+    """Now: a finalizer that runs in the middle of `ast.parse` can crash Python 3.11."""
+    yield
+    gc.collect()
 
 
 @pytest.fixture(scope="package")

@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import socket
+import threading
 
 import pytest
 from kafka import KafkaAdminClient, TopicPartition
@@ -102,6 +103,8 @@ def test_outputs_that_the_broker_never_took_keep_the_checkpoint_back(tmp_path, c
         with pytest.raises(HMSError, match="sends them again"):
             consumer.run()
         assert topic.saved()[0] == 0
+    sender = "hms-stream-network-thread"
+    wait_until(lambda: sender not in [t.name for t in threading.enumerate()], "the sender to end")
 
 
 def test_two_groups_on_one_folder(topic):
