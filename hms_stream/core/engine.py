@@ -1,7 +1,6 @@
 """The loop that alternates between the kernel and refits."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +21,8 @@ NO_FLAGS = np.empty((2, 0), bool)
 class Engine(Memory):
     """Takes checked, C-ordered float64 arrays."""
 
+    single: Single | None = None  # made on first use: most models never need it
+
     def learn(self, X: np.ndarray, y: np.ndarray, w: np.ndarray) -> Steps:
         out, flags = np.empty((OUTPUTS, len(X))), np.empty((2, len(X)), bool)
         X, y, w, start = frozen(X), frozen(y), frozen(w), 0
@@ -32,12 +33,14 @@ class Engine(Memory):
             refit(self)
         return Steps(*out, *flags)
 
-    def learn_one(self, x: Sequence[float], y: float, w: float) -> None:
-        """The results are left in `single`."""
+    def learn_one(self, x: Sequence[float], y: float, w: float) -> Single:
+        """Gives the buffers that hold the results."""
+        single = self.single or self.make_single()
         self.reserve(1)
-        if self.single.learn(self.state, x, y, w):
+        if single.learn(self.state, x, y, w):
             refit(self)
             self.warn_of_trouble()
+        return single
 
     def forecast(self, X: np.ndarray) -> np.ndarray:
         """Two rows: each forecast, and the deviation of its error."""
@@ -45,13 +48,13 @@ class Engine(Memory):
         advance(self.state, frozen(X), NO_NUMBERS, NO_NUMBERS, 0, False, out, NO_FLAGS)
         return out
 
-    @cached_property
-    def single(self) -> Single:
-        return Single(self.state)
+    def make_single(self) -> Single:
+        self.single = Single(self.state)
+        return self.single
 
     def widen(self, past: np.ndarray) -> None:
         super().widen(past)
-        vars(self).pop("single", None)
+        self.single = None
         hasten(self)
 
     def warn_of_trouble(self) -> None:

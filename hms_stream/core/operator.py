@@ -110,8 +110,8 @@ class HMSOperator:
         engine, weight = self._engine, 1.0 if w is None else as_weights(w, 1).item()
         if len(row) != engine.width:
             self._set_width(self._rows(row[None]))
-        engine.learn_one(row.tolist(), target.item(), weight)
-        fields: list[Any] = engine.single.out[:, 0].tolist() + engine.single.flags[:, 0].tolist()
+        single = engine.learn_one(row.tolist(), target.item(), weight)
+        fields: list[Any] = single.out[:, 0].tolist() + single.flags[:, 0].tolist()
         return Step(*fields)
 
     def update_many(self, X: ArrayLike, y: ArrayLike, w: ArrayLike | None = None) -> Steps:

@@ -28,37 +28,41 @@ class RecordFeed:
 
     def _look_up_columns(self) -> None:
         self._absent = self._layout.absent  # a new array whenever the layout changes
-        self._values = getter(self.model.names)
-        self._indicators = getter(np.flatnonzero(self._absent == 0).tolist())
+        self._width, self._values = len(self._absent), getter(self.model.names)
+        indicators = np.flatnonzero(self._absent == 0).tolist()
+        self._any_indicator, self._indicators = bool(indicators), getter(indicators)
 
     def forecast(self, x: Record) -> tuple[float, float]:
         """The forecast, and the deviation of its error."""
         if self._absent is not self._layout.absent:
             self._look_up_columns()
         engine = self._engine
-        if type(x) is dict and len(x) == len(self._absent):
+        single = engine.single or engine.make_single()
+        if type(x) is dict and len(x) == self._width:
             try:
-                return engine.single.forecast(engine.state, self._values(x))
+                return single.forecast(engine.state, self._values(x))
             except (KeyError, struct.error):
                 pass
-        return engine.single.forecast(engine.state, self.arrange(x))
+        return single.forecast(engine.state, self.arrange(x))
 
     def learn(self, x: Record, y: Any, w: Any) -> None:
         if self._absent is not self._layout.absent:
             self._look_up_columns()
         if type(w) is not float or not 0 <= w <= MAX_WEIGHT:
             w = 1.0 if w is None else as_weights(w, 1).item()
-        if type(x) is dict and len(x) == len(self._absent):
+        if type(x) is dict and len(x) == self._width:
             try:
                 values = self._values(x)
-                if ON_OR_OFF.issuperset(self._indicators(values)):
-                    return self._engine.learn_one(values, y, w)
+                if not self._any_indicator or ON_OR_OFF.issuperset(self._indicators(values)):
+                    self._engine.learn_one(values, y, w)
+                    return
             except (KeyError, TypeError, struct.error):
                 pass
         values, y = self.arrange(x), target_value(y)
         known = x.keys() <= self._layout.places.keys()
         if known and ON_OR_OFF.issuperset(self._indicators(values)):
-            return self._engine.learn_one(values, y, w)
+            self._engine.learn_one(values, y, w)
+            return
         row = np.array([[feature_value(name, value) for name, value in x.items()]])
         self.model.update_columns(list(x), row, np.array([y]), np.array([w]))
 

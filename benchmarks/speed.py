@@ -1,0 +1,109 @@
+"""Our speed beside each peer's: in one run, warm, on one thread each.
+
+    python benchmarks/speed.py [--data FOLDER] [--only TABLE] [--quick]
+
+FOLDER is searched for the gas turbine files. Run it on a machine that is otherwise idle.
+"""
+
+import argparse
+import sys
+from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from benchmarks import consume, costs, races, replay
+from benchmarks.paper import speed as batch
+from benchmarks.races import Race, race
+from benchmarks.streams import recordings_in, steady
+from benchmarks.tables import print_table
+
+WIDTHS = 10, 50
+
+
+def print_races(title: str, found: Iterable[tuple[int, Race]]) -> None:
+    rows = (
+        [ours.name, width, ours.rate, ours.error or "", peer.name, peer.rate, peer.error or ""]
+        + [f"**{ours.rate / peer.rate:.2f}**"]
+        for width, (ours, peer) in found
+    )
+    print_table([title, "d", "Records/s", "Error", "Peer", "Records/s", "Error", "Ratio"], rows)
+
+
+def learners(args: argparse.Namespace) -> None:
+    def run() -> Iterator[tuple[int, Race]]:
+        sizes = {races.one_by_one: 100_000, races.in_batches: 1_000_000, races.bare: 2_000_000}
+        for entrants, n in sizes.items():
+            for width in WIDTHS:
+                X, y, slopes = steady(n // args.shrink, width)
+                yield width, race(len(y), partial(races.slope_error, slopes=slopes), entrants(X, y))
+        yield 50, batch.measure(50, args.quick)
+
+    print_races("In memory", run())
+
+
+def commands(args: argparse.Namespace) -> None:
+    def run() -> Iterator[tuple[int, Race]]:
+        for source in replay, consume:
+            for width in WIDTHS:
+                yield width, source.measure(width, args.quick)
+
+    print_races("Commands", run())
+
+
+def keys(args: argparse.Namespace) -> None:
+    count = 1000 // args.shrink
+    found = ((10, source.measure(10, args.quick, count)) for source in (replay, consume))
+    print_races(f"With {count:,} keys", found)
+
+
+def turbine(args: argparse.Namespace) -> None:
+    streams = recordings_in(args.data) if args.data else ()
+    if stream := next((stream for stream in streams if stream.name == "turbine CO"), None):
+
+        def error(model: Any) -> float | None:
+            return stream.error(np.array(model.forecasts)) if hasattr(model, "forecasts") else None
+
+        entrants = races.one_by_one, races.in_batches, races.bare
+        found = (race(len(stream.y), error, each(stream.X, stream.y)) for each in entrants)
+        print_races("Turbine CO", ((stream.X.shape[1], pair) for pair in found))
+
+
+def latency(args: argparse.Namespace) -> None:
+    headers = ["One record, µs", "Median", "99.9%", "Worst"]
+    print_table(headers, costs.latencies(50_000 // args.shrink))
+
+
+def growth(args: argparse.Namespace) -> None:
+    headers = ["Records", "d", "`n_sub`", "Seconds", "Peak MB"]
+    print_table(headers, costs.growth(1_000_000 // args.shrink))
+    replay.print_growth(args.quick)
+
+
+def start_up(args: argparse.Namespace) -> None:
+    rows = replay.start_up(args.quick)
+    if not args.quick:
+        rows.append(["The first run, which compiles", costs.compilation_seconds()])
+    print_table(["Start-up", "Seconds"], rows)
+
+
+def main() -> None:
+    tables = {t.__name__: t for t in (learners, commands, keys, turbine, latency, growth, start_up)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--data", type=Path, metavar="FOLDER")
+    parser.add_argument("--only", choices=tables, action="append")
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
+    args = parser.parse_args()
+    args.shrink = 100 if args.quick else 1
+    with threadpool_limits(1):
+        for name in args.only or tables:
+            tables[name](args)
+
+
+if __name__ == "__main__":
+    main()
