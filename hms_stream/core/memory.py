@@ -114,13 +114,14 @@ class Memory:
             self.make_room(coming)
         self.room -= coming
 
-    def make_room(self, coming: int = 0) -> None:
+    def make_room(self, coming: int = 0, offered: int = 0) -> None:
+        """For new records, and for rows of the window that are to be offered to the chain."""
         registers, n_sub = self.registers, self.options.n_sub
         self.room = NEVER
         for name, count, limit in (
             ("window", registers.window_count, registers.window_limit),
-            ("reservoir", registers.reservoir_count, n_sub),
-            ("sample", registers.sample_count, n_sub),
+            ("reservoir", registers.reservoir_count + offered, n_sub),
+            ("sample", registers.sample_count + offered, n_sub),
         ):
             rows = getattr(self.state, name)
             if len(rows) < min(count + coming, limit):

@@ -45,7 +45,7 @@ def start_chain(memory: Memory, rows: np.ndarray) -> np.ndarray:
     vectors[CHAIN, 1:] = recent.design[1:, typical] + vectors[CENTRE, 1:]
     registers.reservoir_count = registers.alarm = registers.run = registers.challenged = 0
     score_state(memory)
-    memory.reserve(len(rows))
+    memory.make_room(offered=len(rows))
     offer_rows(memory.state, rows, not registers.piloted)
     registers.piloted = True
     registers.refits += 1
