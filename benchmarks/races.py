@@ -95,4 +95,7 @@ def bare(X: np.ndarray, y: np.ndarray) -> dict[str, Run]:
         return op
 
     slopes = np.ones(X.shape[1])
-    return {"`update_many`, `refit_every=100_000, track=False`": run, "`X @ beta`": lambda: X @ slopes}
+    return {
+        "`update_many`, `refit_every=100_000, track=False`": run,
+        "`X @ beta`": lambda: X @ slopes,
+    }

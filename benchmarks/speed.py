@@ -19,17 +19,20 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from benchmarks import consume, costs, races, replay
 from benchmarks.paper import speed as batch
-from benchmarks.races import Race, race
+from benchmarks.races import Race, Result, race
 from benchmarks.streams import recordings_in, steady
 from benchmarks.tables import print_table
 
 WIDTHS = 10, 50
 
 
+def figures(result: Result) -> list:
+    return [result.rate, "" if result.error is None else result.error]
+
+
 def print_races(title: str, found: Iterable[tuple[int, Race]]) -> None:
     rows = (
-        [ours.name, width, ours.rate, ours.error or "", peer.name, peer.rate, peer.error or ""]
-        + [f"**{ours.rate / peer.rate:.2f}**"]
+        [ours.name, width, *figures(ours), peer.name, *figures(peer), ours.rate / peer.rate]
         for width, (ours, peer) in found
     )
     print_table([title, "d", "Records/s", "Error", "Peer", "Records/s", "Error", "Ratio"], rows)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from hms_stream.core.merging import by_position, merge_engines, refuse_differences
+from hms_stream.core.merge.engines import by_position, merge_engines, refuse_differences
 from hms_stream.core.operator import HMSOperator
 from hms_stream.errors import HMSError
 from hms_stream.named.merge import merge_models

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hms_stream.batch.table import Rows
-from hms_stream.core.columns import REACH, open_columns, survey
+from hms_stream.core.guards.columns import REACH, open_columns, survey
 from hms_stream.core.huber import Problem
 from hms_stream.core.state import CENTRE, FEATURES, VECTORS, WIDTH
 

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from hms_stream.core.columns import centred, to_problem
+from hms_stream.core.guards.columns import centred, to_problem
 from hms_stream.core.huber import huber_losses
 from hms_stream.core.memory import Memory
 from hms_stream.core.results import Stats

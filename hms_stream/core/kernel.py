@@ -3,13 +3,14 @@
 import numpy as np
 
 from hms_stream.core.chain import accept_probability, uniform
-from hms_stream.core.columns import line_at, look_ahead, mask, mask_by_target
-from hms_stream.core.drift import leans
 from hms_stream.core.forecast.layer import forecast, miss_target, see_target
 from hms_stream.core.forecast.uncertainty import FAR, current_deviation, follow_error
+from hms_stream.core.guards.columns import line_at, look_ahead, mask, mask_by_target
+from hms_stream.core.guards.drift import leans
+from hms_stream.core.guards.regime import ALARM, watch
+from hms_stream.core.guards.stuck import is_stuck
 from hms_stream.core.huber import huber_loss
 from hms_stream.core.jit import compiled, inlined
-from hms_stream.core.regime import ALARM, watch
 from hms_stream.core.state import (
     ACCEPT_PROBABILITY,
     ACCEPTED,
@@ -37,7 +38,6 @@ from hms_stream.core.state import (
     WEIGHT,
     State,
 )
-from hms_stream.core.stuck import is_stuck
 
 
 @compiled

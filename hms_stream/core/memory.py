@@ -6,11 +6,11 @@ import secrets
 import numpy as np
 
 from hms_stream.core.averaging import HORIZONS, Averages
-from hms_stream.core.columns import open_columns
 from hms_stream.core.forecast import tracker
 from hms_stream.core.forecast.jumps import empty_jumps
 from hms_stream.core.forecast.lags import TERMS, empty_lag_model
 from hms_stream.core.forecast.uncertainty import DEFAULT_LEVEL, quantile
+from hms_stream.core.guards.columns import open_columns
 from hms_stream.core.options import Options
 from hms_stream.core.registers import NEVER, REGISTERS, Registers
 from hms_stream.core.state import (

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hms_stream.core import health, snapshot, storage
-from hms_stream.core.columns import filled, line_values
 from hms_stream.core.engine import Engine
 from hms_stream.core.forecast.uncertainty import quantile
+from hms_stream.core.guards.columns import filled, line_values
 from hms_stream.core.inputs import as_rows, as_targets, as_weights, numbers
 from hms_stream.core.options import Options, real_number
 from hms_stream.core.results import Line, Sample, Stats, Step, Steps

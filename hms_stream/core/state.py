@@ -13,9 +13,9 @@ ESTIMATE = 1  # the plain line: coef_ and intercept_
 TRACKER = 2  # the line under the forecast
 CHALLENGER = 3  # stands in for the tracker while a regime change is likely but unproven
 CHAIN = 4  # the record that is the chain's state, while the reservoir is empty
-CENTRE, WIDTH, LOW, HIGH, TRUSTED_LOW, TRUSTED_HIGH = range(5, 11)  # see columns.py
+CENTRE, WIDTH, LOW, HIGH, TRUSTED_LOW, TRUSTED_HIGH = range(5, 11)  # see guards/columns.py
 LAST, BEFORE, FAST, SLOW = range(11, 15)  # recent records and their running means
-LEAN, LEAN_VARIANCE = 15, 16  # see drift.py
+LEAN, LEAN_VARIANCE = 15, 16  # see guards/drift.py
 VECTORS = 17
 
 # Columns of a stored row. From TARGET on, a row is laid out like the vectors.

@@ -7,7 +7,7 @@ from river import base
 from river.conf import Interval
 from river.utils.pretty import print_table
 
-from hms_stream.core.columns import filled
+from hms_stream.core.guards.columns import filled
 from hms_stream.core.inputs import as_targets, as_weights
 from hms_stream.learners.frames import columns_of, series_like, targets_of
 from hms_stream.learners.learner import Learner

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hms_stream.core.inputs import check_width
-from hms_stream.core.merging import Columns, leader_of, merge_engines
+from hms_stream.core.merge.engines import Columns, leader_of, merge_engines
 from hms_stream.errors import HMSError
 from hms_stream.named.layout import Layout
 from hms_stream.named.model import NamedModel

@@ -11,7 +11,7 @@ from pyspark import TaskContext
 from pyspark.sql.types import ArrayType, BinaryType, IntegerType, StringType, StructField
 
 from hms_stream.core.engine import Engine
-from hms_stream.core.merging import settle
+from hms_stream.core.merge.engines import settle
 from hms_stream.core.options import Options
 from hms_stream.errors import HMSWarning
 from hms_stream.named.layout import Layout

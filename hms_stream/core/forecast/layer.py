@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from hms_stream.core.columns import line_at, line_at_centre
 from hms_stream.core.forecast.bounds import bounded, widen_bounds
 from hms_stream.core.forecast.jumps import follows
 from hms_stream.core.forecast.lags import LINE_STEP, forecast_step, learn_step, remember
 from hms_stream.core.forecast.uncertainty import FAR
+from hms_stream.core.guards.columns import line_at, line_at_centre
 from hms_stream.core.jit import helper, inlined
 from hms_stream.core.state import ESTIMATE, LAG_TERMS, LAST, TRACKER, State
 

@@ -19,8 +19,6 @@ from hms_stream.core.refit.start import (
 )
 from hms_stream.core.state import ESTIMATE, TRACKER
 
-__all__ = ["LISTED_CHANGES", "refit", "score_state", "set_pilot"]
-
 
 def refit(memory: Memory) -> None:
     registers, state = memory.registers, memory.state

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hms_stream.core.averaging import kept_fits
-from hms_stream.core.columns import REMOTE, centred, survey, to_problem, uncentred
 from hms_stream.core.forecast.lags import forget_steps
 from hms_stream.core.forecast.tracker import track, track_quickly
+from hms_stream.core.guards.columns import REMOTE, centred, survey, to_problem, uncentred
 from hms_stream.core.huber import Fit, fit_huber
 from hms_stream.core.memory import Memory
 from hms_stream.core.refit.schedule import grant_quick_refits

@@ -1,6 +1,6 @@
 """When the next refit is due: soon while the stream is young or drifts, later as it steadies."""
 
-from hms_stream.core import regime
+from hms_stream.core.guards import regime
 from hms_stream.core.memory import Memory
 from hms_stream.core.registers import NEVER
 from hms_stream.core.state import LEAN, LEAN_VARIANCE

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from hms_stream.core import regime
-from hms_stream.core.columns import line_at, uncentred
 from hms_stream.core.forecast.uncertainty import FAR
+from hms_stream.core.guards import regime
+from hms_stream.core.guards.columns import line_at, uncentred
+from hms_stream.core.guards.rare import mend_rare_slopes
 from hms_stream.core.huber import TAU_IN_DEVIATIONS, Problem, huber_loss, robust_deviation
 from hms_stream.core.jit import compiled
 from hms_stream.core.linalg import median
 from hms_stream.core.memory import Memory
-from hms_stream.core.rare import mend_rare_slopes
 from hms_stream.core.state import CENTRE, CHAIN, HUGE, PILOT, TARGET, WIDTH
 
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from hms_stream.core import regime
-from hms_stream.core.columns import centred, open_columns, survey, to_problem, uncentred
 from hms_stream.core.forecast.layer import STRIKES
 from hms_stream.core.forecast.tracker import track
+from hms_stream.core.guards import regime
+from hms_stream.core.guards.columns import centred, open_columns, survey, to_problem, uncentred
+from hms_stream.core.guards.rare import fit_keeping_rare
 from hms_stream.core.huber import Problem
 from hms_stream.core.kernel import offer_rows
 from hms_stream.core.memory import Memory
 from hms_stream.core.pilot import fit_pilot
-from hms_stream.core.rare import fit_keeping_rare
 from hms_stream.core.refit.scoring import score_state, set_pilot, set_ridge
 from hms_stream.core.state import CENTRE, CHAIN, CHALLENGER, ESTIMATE, INDEX, PILOT, TRACKER
 

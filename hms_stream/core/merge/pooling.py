@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hms_stream.core.averaging import SCALE, move_origin
-from hms_stream.core.columns import centred, to_problem
 from hms_stream.core.engine import Engine
+from hms_stream.core.guards.columns import centred, to_problem
 from hms_stream.core.huber import robust_deviation
 from hms_stream.core.linalg import solve
 from hms_stream.core.state import (
@@ -19,7 +19,6 @@ from hms_stream.core.state import (
     FEATURES,
     HIGH,
     HUGE,
-    LOW,
     TRUSTED_HIGH,
     TRUSTED_LOW,
     WIDTH,
@@ -30,7 +29,7 @@ from hms_stream.core.state import (
 PLAIN_GAP, BEYOND_CHANCE = 0.5, 8.0
 YOUNG_GAP = 3.0  # the same for a part in its warm-up, whose scale is rough
 SCALE_RANGE = 1e6  # keeps the weights of noiseless parts finite
-DESCRIPTION = [CENTRE, WIDTH, LOW, HIGH, TRUSTED_LOW, TRUSTED_HIGH]  # of a column
+DESCRIPTION = np.arange(CENTRE, TRUSTED_HIGH + 1)  # of a column
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,10 +12,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from hms_stream.core import pooling, refit, snapshot
-from hms_stream.core.columns import open_columns, to_problem, uncentred
+from hms_stream.core import snapshot
 from hms_stream.core.engine import Engine
+from hms_stream.core.guards.columns import open_columns, to_problem, uncentred
 from hms_stream.core.huber import fit_huber
+from hms_stream.core.merge import pooling
+from hms_stream.core.refit import refit
+from hms_stream.core.refit.scoring import score_state, set_pilot
+from hms_stream.core.refit.start import LISTED_CHANGES, fit_from_scratch
 from hms_stream.core.state import ESTIMATE, FEATURES, INDEX, TARGET, TRACKER, WEIGHT
 from hms_stream.errors import HMSError, HMSWarning
 
@@ -100,7 +104,7 @@ def merge_engines(
     add_up(merged, engines, STREAM_COUNTERS)
     add_up(merged, [view.engine for view in grown.values()], CHAIN_COUNTERS)
     changes = [int(starts[k]) + index for k in live for index in engines[k].changes]
-    merged.changes = changes[-refit.LISTED_CHANGES :]
+    merged.changes = changes[-LISTED_CHANGES:]
     forget_present(merged)
     warn_of_strays([labels[k] for k in sorted(set(strays))])
     return merged
@@ -129,10 +133,10 @@ def catch_up(engine: Engine) -> None:
     registers = engine.registers
     registers.alarm = registers.run = 0
     if registers.fresh_records:
-        refit.refit(engine)
+        refit(engine)
     if registers.piloted and not engine.averages.information[-1].any():  # the chain just began
         registers.fresh_records, registers.fresh_accepted = 1, registers.reservoir_count
-        refit.refit(engine)
+        refit(engine)
 
 
 def settle(engine: Engine) -> None:
@@ -146,7 +150,7 @@ def settle(engine: Engine) -> None:
     line, information = engine.averages.lines[-1].copy(), engine.averages.information[-1].copy()
     if registers.regime_changes and len(sample) > 2 * len(line):  # it alone recalls old regimes
         open_columns(vectors)
-        problem, pilot, _ = refit.fit_from_scratch(engine, rows := sample)
+        problem, pilot, _ = fit_from_scratch(engine, rows := sample)
         fit = fit_huber(problem, registers.tau, pilot, tolerance=1e-4)
         line, information = fit.line, fit.information * (registers.sample_count / len(sample))
     adopt(engine, line, rows)
@@ -187,8 +191,8 @@ def adopt(merged: Engine, line: np.ndarray, rows: np.ndarray) -> None:
     """Make a line the pilot, the estimate and the line under the forecast. `rows` set the scale."""
     vectors = merged.state.vectors
     vectors[ESTIMATE] = vectors[TRACKER] = uncentred(line, vectors)
-    refit.set_pilot(merged, to_problem(rows, vectors), line.copy(), fitted=False)
-    refit.score_state(merged)
+    set_pilot(merged, to_problem(rows, vectors), line.copy(), fitted=False)
+    score_state(merged)
 
 
 def add_up(merged: Engine, engines: Sequence[Engine], counters: Sequence[str]) -> None:

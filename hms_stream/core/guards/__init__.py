@@ -1,0 +1,1 @@
+"""Defences against what sensors do: break, stick, drift and change their regime."""

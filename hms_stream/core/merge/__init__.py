@@ -1,0 +1,1 @@
+"""Combines operators that saw different parts of one process."""
