@@ -9,14 +9,7 @@ from hms_stream.core.forecast.uncertainty import CALIBRATION_ROWS, recalibrate
 from hms_stream.core.memory import Memory
 from hms_stream.core.refit.roll import roll_pilot, roll_quickly
 from hms_stream.core.refit.schedule import may_be_quick, schedule
-from hms_stream.core.refit.scoring import score_state, set_pilot
-from hms_stream.core.refit.start import (
-    LISTED_CHANGES,
-    changed_regime,
-    start_chain,
-    warm_up,
-    was_misled,
-)
+from hms_stream.core.refit.start import changed_regime, start_chain, warm_up, was_misled
 from hms_stream.core.state import ESTIMATE, TRACKER
 
 
