@@ -1,13 +1,13 @@
-"""`consume` beside a bare kafka-python loop, with many keys, and with two consumers.
+"""`consume` beside a bare kafka-python loop, with two consumers, and with many keys.
 
-    python benchmarks/consume.py [--quick] [--only rates|group|memory]
+    python benchmarks/consume.py [--quick] [--only group|memory]
 
 Our time is all of `HMSConsumer.run()`, warm: connecting, joining the group, learning and
 checkpoints. The bare loop joins no group, fetches with the same settings, and calls `json.loads`.
 Each time is the best of three.
 
-The rates come from noida-db, which has the current message format. It answers a fetch with all
-that it has, so the group and the memory are measured on Apache Kafka.
+The rates, which speed.py prints, come from noida-db, which has the current message format. It
+answers a fetch with all that it has, so the group and the memory are measured on Apache Kafka.
 """
 
 import argparse
@@ -30,6 +30,8 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from benchmarks.races import Race, Result
+from benchmarks.streams import steady_pieces, summary_error
 from hms_stream.kafka import HMSConsumer
 from hms_stream.kafka.clients import FETCHING
 from hms_stream.runner.settings import Settings
@@ -37,31 +39,23 @@ from hms_stream.runner.state import State
 from tests.kafka.brokers import ApacheKafka, Noida, install
 from tests.kafka.topics import PARTITIONS, Topic
 
-MESSAGES, QUICK_MESSAGES, PIECE, REPEATS = 500_000, 4000, 20_000, 3
+MESSAGES, QUICK_MESSAGES, REPEATS = 500_000, 4000, 3
 ANY_SIZE = {"receive_message_max_bytes": 2**31 - 1}
-PEER = "kafka-python poll loop with `json.loads`"
 
 
 @contextmanager
 def filled(
     kind: type, count: int, width: int, keys: int = 0, spread: bool = False
 ) -> Iterator[Topic]:
-    """A steady line with t(2) noise, to four decimals. Keys take turns."""
-    rng = np.random.default_rng(0)
-    slopes, names = rng.normal(size=width), [*(f"x{j}" for j in range(width)), "y"]
     with (
         TemporaryDirectory() as folder,
         kind(Path(folder)).running() as broker,
         Topic(broker, Path(folder)) as topic,
     ):
         broker.options["session_timeout_ms"] = 30_000
-        for start in range(0, count, PIECE):
-            X = rng.normal(size=(min(PIECE, count - start), width))
-            table = np.column_stack([X, X @ slopes + rng.standard_t(2, len(X))]).round(4)
-            rows = [dict(zip(names, row, strict=True)) for row in table.tolist()]
-            for number, row in enumerate(rows if keys else (), start):
-                row["sensor"] = f"s{number % keys}"
-            topic.send(map(msgspec.json.encode, rows), None if spread else 0, batch_size=1 << 18)
+        for piece in steady_pieces(count, width, keys):
+            messages = map(msgspec.json.encode, piece.to_pylist())
+            topic.send(messages, None if spread else 0, batch_size=1 << 18)
         yield topic
 
 
@@ -71,15 +65,9 @@ def fresh(topic: Topic, **changes: object) -> dict:
     return topic.options(group_id=name, state=state, kafka_options=ANY_SIZE, **changes)
 
 
-def consume(options: dict) -> int:
+def consume(options: dict) -> dict:
     with threadpool_limits(1):
-        return HMSConsumer(**options).run()["records"]
-
-
-def our_seconds(topic: Topic, **changes: object) -> float:
-    started = time.perf_counter()
-    assert consume(fresh(topic, **changes)) == topic.sent
-    return time.perf_counter() - started
+        return HMSConsumer(**options).run()
 
 
 def bare_seconds(topic: Topic) -> float:
@@ -95,19 +83,18 @@ def bare_seconds(topic: Topic) -> float:
         return time.perf_counter() - started
 
 
-def rates(width: int, quick: bool, keys: int = 0) -> tuple[float, float]:
-    changes = {"key": "sensor"} if keys else {}
+def measure(width: int, quick: bool, keys: int = 0) -> Race:
+    changes, ours, bare = {"key": "sensor"} if keys else {}, np.inf, np.inf
     with filled(Noida, QUICK_MESSAGES if quick else MESSAGES, width, keys) as topic:
-        times = [
-            (our_seconds(topic, **changes), bare_seconds(topic))
-            for _ in range(1 if quick else REPEATS)
-        ]
-        ours, bare = topic.sent / np.min(times, axis=0)
-    return ours, bare
-
-
-def measure(width: int, quick: bool) -> list[tuple[str, str, float, float]]:
-    return [("`consume`, JSON, checkpoints on", PEER, *rates(width, quick))]
+        for _ in range(1 if quick else REPEATS):
+            started = time.perf_counter()
+            summary = consume(fresh(topic, **changes))
+            ours = min(ours, time.perf_counter() - started)
+            bare = min(bare, bare_seconds(topic))
+    return (
+        Result("`consume`", summary["records"] / ours, summary_error(summary, width)),
+        Result("bare poll loop", topic.sent / bare),
+    )
 
 
 def workers(count: int) -> ProcessPoolExecutor:
@@ -123,7 +110,8 @@ def group_rates(quick: bool) -> Iterator[tuple[int, float]]:
             times = []
             for _ in range(1 if quick else REPEATS):
                 started = time.perf_counter()
-                assert max(pool.map(consume, [fresh(topic)] * members)) == count
+                summaries = pool.map(consume, [fresh(topic)] * members)
+                assert max(summary["records"] for summary in summaries) == count
                 times.append(time.perf_counter() - started)
             yield members, count / min(times)
 
@@ -142,14 +130,6 @@ def save_seconds(topic: Topic, folder: Path) -> Iterator[float]:
         started = time.perf_counter()
         state.save(state.position)
         yield time.perf_counter() - started
-
-
-def print_rates(quick: bool) -> None:
-    print("| Features | Keys | `consume`, messages/s | Bare loop, messages/s | Ratio |")
-    print("|--:|--:|--:|--:|--:|")
-    for width, keys in (10, 0), (50, 0), (10, 1000):
-        ours, bare = rates(width, quick, keys)
-        print(f"| {width} | {keys or 1:,} | {ours:,.0f} | {bare:,.0f} | {ours / bare:.2f} |")
 
 
 def print_group(quick: bool) -> None:
@@ -173,13 +153,13 @@ def print_memory(quick: bool) -> None:
 
 
 def main() -> None:
-    tables = {"rates": print_rates, "group": print_group, "memory": print_memory}
+    tables = {"group": print_group, "memory": print_memory}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
     parser.add_argument("--only", choices=tables, help="print one of the tables")
     arguments = parser.parse_args()
-    if arguments.only != "rates" and (obstacle := install()):
-        parser.exit(1, f"Apache Kafka cannot run here: {obstacle}. Try --only rates.\n")
+    if obstacle := install():
+        parser.exit(1, f"Apache Kafka cannot run here: {obstacle}.\n")
     for name in [arguments.only] if arguments.only else tables:
         tables[name](arguments.quick)
         print(flush=True)

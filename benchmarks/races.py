@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from renewable_huber import RenewableHuberRegressor
 
+from benchmarks.paper.data import Design
+from benchmarks.paper.methods import Estimate, by_leverage, default
 from benchmarks.peers import as_records, huber_pipeline
 from hms_stream import HMSOperator, HMSRegressor
 
@@ -45,6 +47,8 @@ def slope_error(model: Any, slopes: np.ndarray) -> float | None:
     """The distance of a model's slopes from the true ones."""
     if isinstance(model, np.ndarray):
         return None
+    if isinstance(model, Estimate):
+        return float(np.linalg.norm(model.line[1:] - slopes))
     probes = np.vstack([np.zeros(len(slopes)), np.eye(len(slopes))])
     if hasattr(model, "predict_one"):
         values = np.array([model.predict_one(x) for x in as_records(probes)])
@@ -99,3 +103,12 @@ def bare(X: np.ndarray, y: np.ndarray) -> dict[str, Run]:
         "`update_many`, `refit_every=100_000, track=False`": run,
         "`X @ beta`": lambda: X @ slopes,
     }
+
+
+def at_rest(X: np.ndarray, y: np.ndarray) -> dict[str, Run]:
+    matrix = np.column_stack([np.ones(len(X)), X])
+
+    def run(method: Callable[..., Estimate]) -> Estimate:
+        return method(Design(matrix), y, 1000, np.random.default_rng(0))
+
+    return {"`fit_batch`": lambda: run(default), "leverage sampling": lambda: run(by_leverage)}

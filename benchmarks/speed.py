@@ -18,7 +18,6 @@ from threadpoolctl import threadpool_limits
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from benchmarks import consume, costs, races, replay
-from benchmarks.paper import speed as batch
 from benchmarks.races import Race, Result, race
 from benchmarks.streams import recordings_in, steady
 from benchmarks.tables import print_table
@@ -40,12 +39,16 @@ def print_races(title: str, found: Iterable[tuple[int, Race]]) -> None:
 
 def learners(args: argparse.Namespace) -> None:
     def run() -> Iterator[tuple[int, Race]]:
-        sizes = {races.one_by_one: 100_000, races.in_batches: 1_000_000, races.bare: 2_000_000}
+        sizes = {
+            races.one_by_one: 100_000,
+            races.in_batches: 1_000_000,
+            races.bare: 2_000_000,
+            races.at_rest: 1_000_000,
+        }
         for entrants, n in sizes.items():
             for width in WIDTHS:
                 X, y, slopes = steady(n // args.shrink, width)
                 yield width, race(len(y), partial(races.slope_error, slopes=slopes), entrants(X, y))
-        yield 50, batch.measure(50, args.quick)
 
     print_races("In memory", run())
 
@@ -85,11 +88,11 @@ def latency(args: argparse.Namespace) -> None:
 def growth(args: argparse.Namespace) -> None:
     headers = ["Records", "d", "`n_sub`", "Seconds", "Peak MB"]
     print_table(headers, costs.growth(1_000_000 // args.shrink))
-    replay.print_growth(args.quick)
+    print_table(["`replay`, flags", "Rows", "Seconds", "Peak MB"], replay.growth(args.quick))
 
 
 def start_up(args: argparse.Namespace) -> None:
-    rows = replay.start_up(args.quick)
+    rows = list(replay.start_up(args.quick))
     if not args.quick:
         rows.append(["The first run, which compiles", costs.compilation_seconds()])
     print_table(["Start-up", "Seconds"], rows)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 SIMULATIONS = (
     "Gaussian noise",
@@ -30,6 +31,7 @@ RECORDINGS = (
     ("bike rentals", "*hour.csv*", "cnt", "instant|casual|registered"),
     ("Tetouan power", "[Tt]et*an*.csv*", "Zone 1 Power Consumption", ""),
 )
+PIECE = 20_000  # records
 MISSING_CODE = -200  # of the roadside sensors: learned from as it stands, and not scored
 
 
@@ -47,11 +49,31 @@ class Stream:
         return float(np.nan_to_num(np.abs(predictions - self.truth)[scored].mean(), nan=np.inf))
 
 
+def true_slopes(width: int) -> np.ndarray:
+    return np.random.default_rng(width).uniform(-3, 3, width)
+
+
 def steady(n: int, width: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Features, targets with t(2) noise, and the true slopes. The intercept is 0."""
-    rng = np.random.default_rng(seed)
-    X, slopes = rng.standard_normal((n, width)), rng.uniform(-3, 3, width)
+    rng, slopes = np.random.default_rng(seed), true_slopes(width)
+    X = rng.standard_normal((n, width))
     return X, X @ slopes + rng.standard_t(2, n), slopes
+
+
+def steady_pieces(n: int, width: int, keys: int = 0) -> Iterator[pa.Table]:
+    """The same as tables, to four decimals. Keys take turns."""
+    for start in range(0, n, PIECE):
+        X, y, _ = steady(min(PIECE, n - start), width, seed=start)
+        columns = {f"x{j}": X[:, j].round(4) for j in range(width)} | {"y": y.round(4)}
+        if keys:
+            columns["sensor"] = [f"s{i % keys}" for i in range(start, start + len(y))]
+        yield pa.table(columns)
+
+
+def summary_error(summary: dict, width: int) -> float:
+    """The mean distance from the true slopes, over the models in a command's summary."""
+    slopes = [[model["coefficients"][f"x{j}"] for j in range(width)] for model in summary["models"]]
+    return float(np.linalg.norm(slopes - true_slopes(width), axis=1).mean())
 
 
 def simulated(name: str, n: int, width: int, seed: int) -> Stream:

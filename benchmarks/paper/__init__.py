@@ -1,5 +1,1 @@
 """Repeats the experiments of arXiv 2112.06134. Run it with `python -m benchmarks.paper`."""
-
-from benchmarks.paper.speed import measure
-
-__all__ = ["measure"]

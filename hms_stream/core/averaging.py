@@ -11,12 +11,13 @@ import numpy as np
 
 from hms_stream.core.huber import Problem
 from hms_stream.core.jit import compiled
-from hms_stream.core.linalg import factor, substitute, subtract_line
+from hms_stream.core.linalg import factor, median, residuals, substitute, subtract_line
 
 HORIZONS = (0.0, 4.0, 32.0, math.inf)  # of the estimate, in reservoirs; 0 is the latest fit alone
 CONTEST_MEMORY = 4000  # records
 EVIDENCE = 2.5  # standard errors by which a shorter horizon must beat the longest
 TIE = 0.25  # standard errors within which the longer horizon wins
+ASTRAY = 100  # noise deviations between the chosen line and the pilot
 SCALE, CHOICE = 0, 1
 
 
@@ -72,7 +73,14 @@ class Averages:
         gain, variance = self.contest
         longest = len(gain) - 1
         if self.choice != longest or (gain > EVIDENCE * np.sqrt(variance)).any():
-            self.marks[CHOICE] = np.flatnonzero(gain >= (gain - TIE * np.sqrt(variance)).max())[-1]
+            leads = gain >= (gain - TIE * np.sqrt(variance)).max()
+            self.marks[CHOICE] = longest - leads[::-1].argmax()
+
+    def keep_near(self, pilot: np.ndarray, rows: Problem, scale: float) -> None:
+        """Start again if a wild time has left the lines so far off that no contest ranks them."""
+        gap = median(np.abs(residuals(rows.design, np.zeros(len(rows)), self.line - pilot)))
+        if not (gap < ASTRAY * scale and math.isfinite(self.contest.sum() + self.lines.sum())):
+            self.restart(pilot)
 
     def absorb(
         self,

@@ -1,10 +1,10 @@
 from benchmarks import replay
 
 
-def test_the_benchmark_times_both_sides():
-    ((work, _, ours, theirs),) = replay.measure(3, quick=True)
-    assert "20,000-row" in work
-    assert min(ours, theirs) > 0
+def test_the_benchmark_times_both_sides_and_finds_the_slopes():
+    ours, peer = replay.measure(3, quick=True, keys=2)
+    assert min(ours.rate, peer.rate) > 0
+    assert ours.error < 0.1
 
 
 def test_ten_times_the_rows_take_no_more_memory(tmp_path):

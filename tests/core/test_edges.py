@@ -85,6 +85,19 @@ def test_tiny_and_huge_values(x_unit, y_unit):
     assert op.coef_ * x_unit / y_unit == pytest.approx(stream.slopes, abs=0.12)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_wild_changes_of_units_leave_no_lasting_mark(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(9000, 3))
+    y = X.sum(axis=1) + rng.normal(scale=0.1, size=9000)
+    for start in 0, 1500, 3000:
+        X[start : start + 1500] *= 10 ** rng.uniform(-60, 60, 3)
+        y[start : start + 1500] *= 10 ** rng.uniform(-60, 60)
+    op, steps = learned(X, y)
+    assert np.abs(steps.prediction - y)[-500:].mean() < 0.1
+    assert op.coef_ == pytest.approx(np.ones(3), abs=0.05)
+
+
 def test_epoch_seconds_as_a_feature_keep_their_trend():
     stream = line(20_000)
     seconds = 1.7e9 + 60.0 * np.arange(20_000)

@@ -1,7 +1,7 @@
 from benchmarks.consume import measure
 
 
-def test_the_benchmark_times_both_sides():
-    [(work, peer, ours, theirs)] = measure(10, quick=True)
-    assert ("consume" in work, "json.loads" in peer) == (True, True)
-    assert min(ours, theirs) > 0
+def test_the_benchmark_times_both_sides_and_finds_the_slopes():
+    ours, peer = measure(10, quick=True, keys=2)
+    assert min(ours.rate, peer.rate) > 0
+    assert ours.error < 0.3

@@ -15,7 +15,7 @@ def bounded(registers: Any, forecast: float, anchor: float) -> float:
     """Within the range of those targets and the `anchor`, widened by its width on each side."""
     low, high = min(registers.lowest, anchor), max(registers.highest, anchor)
     width = high - low + registers.far
-    return min(max(forecast, low - width), high + width)
+    return min(max(forecast, low - width), high + width) if forecast == forecast else anchor
 
 
 @inlined

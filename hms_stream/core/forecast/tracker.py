@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hms_stream.core.averaging import Averages
+from hms_stream.core.forecast.lags import COEFFICIENTS
 from hms_stream.core.forecast.layer import LAGS_MUST_SAVE
 from hms_stream.core.forecast.uncertainty import FAR
 from hms_stream.core.huber import Fit, Problem
@@ -72,7 +73,8 @@ def wake_or_sleep(registers: Any, model: np.ndarray, residuals: np.ndarray) -> N
     unit = max(registers.scale, registers.resolution)
     alike = 1 / UNLIKE < registers.lag_scale / unit < UNLIKE
     registers.lag_scale = unit
-    if registers.lags and not (awake and alike):
+    finite = np.isfinite(registers.lag_error + model[COEFFICIENTS].sum())
+    if registers.lags and not (awake and alike and finite):
         model[:] = 0.0
         registers.lags = registers.jump_depth = 0
         registers.lag_error = registers.line_error = 0.0

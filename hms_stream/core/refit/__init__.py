@@ -9,10 +9,11 @@ from hms_stream.core.forecast.uncertainty import CALIBRATION_ROWS, recalibrate
 from hms_stream.core.memory import Memory
 from hms_stream.core.refit.roll import roll_pilot, roll_quickly
 from hms_stream.core.refit.schedule import may_be_quick, schedule
-from hms_stream.core.refit.start import changed_regime, start_chain, warm_up, was_misled
+from hms_stream.core.refit.start import changed_regime, is_lost, start_chain, warm_up, was_misled
 from hms_stream.core.state import ESTIMATE, TRACKER
 
 
+@np.errstate(all="ignore")  # what overflows is found afterwards, and started afresh
 def refit(memory: Memory) -> None:
     registers, state = memory.registers, memory.state
     if registers.awake:
@@ -38,4 +39,5 @@ def renew_pilot(memory: Memory) -> np.ndarray:
         return warm_up(memory, rows)
     if changed_regime(memory, rows) or was_misled(memory, rows):
         return start_chain(memory, memory.window())
-    return roll_pilot(memory, rows)
+    residuals = roll_pilot(memory, rows)
+    return start_chain(memory, rows) if is_lost(residuals, rows) else residuals

@@ -40,10 +40,12 @@ def roll_pilot(memory: Memory, rows: np.ndarray) -> np.ndarray:
         share = min(registers.fresh_accepted / size, 1.0)
         information, ridge = share * fit.information, registers.ridge / 1000
         averages.absorb(line, information, 0 * line, kept_fits(share), registers.scale, ridge)
+    averages.keep_near(line, fresh, registers.scale)
     vectors[ESTIMATE] = uncentred(averages.line, vectors)
     if registers.track:
         trackers.judge(fresh, registers.scale)
         track(trackers, fresh, line, registers.scale, registers.ridge * len(recent) / len(fresh))
+        trackers.keep_near(line, fresh, registers.scale)
         vectors[TRACKER] = uncentred(trackers.line, vectors)
     registers.refits += 1
     if columns_rest:

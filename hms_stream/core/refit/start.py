@@ -7,12 +7,12 @@ from hms_stream.core.forecast.tracker import track
 from hms_stream.core.guards import regime
 from hms_stream.core.guards.columns import centred, open_columns, survey, to_problem, uncentred
 from hms_stream.core.guards.rare import fit_keeping_rare
-from hms_stream.core.huber import Problem
+from hms_stream.core.huber import Problem, robust_deviation
 from hms_stream.core.kernel import offer_rows
 from hms_stream.core.memory import Memory
 from hms_stream.core.pilot import fit_pilot
 from hms_stream.core.refit.scoring import score_state, set_pilot, set_ridge
-from hms_stream.core.state import CENTRE, CHAIN, CHALLENGER, ESTIMATE, INDEX, PILOT, TRACKER
+from hms_stream.core.state import CENTRE, CHAIN, CHALLENGER, ESTIMATE, INDEX, PILOT, TARGET, TRACKER
 
 LISTED_CHANGES = 100
 
@@ -85,3 +85,8 @@ def was_misled(memory: Memory, rows: np.ndarray) -> bool:
     if age > memory.doubted_age or (age**2).bit_length() == (before**2).bit_length():
         return False
     return regime.is_outdone(centred(vectors[PILOT], vectors), to_problem(rows, vectors))
+
+
+def is_lost(residuals: np.ndarray, rows: np.ndarray) -> bool:
+    """Whether the pilot's usual error dwarfs every target, as after a change of units."""
+    return not robust_deviation(residuals) <= 10 * np.abs(rows[:, TARGET]).max()
