@@ -106,6 +106,47 @@ def residuals(design: np.ndarray, y: np.ndarray, line: np.ndarray) -> np.ndarray
 
 
 def median(values: np.ndarray) -> float:
-    """As `np.median`, at a tenth of its overhead."""
-    ordered = np.sort(values)
-    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+    """As `np.median`, in a tenth of its time. NaN counts as infinite."""
+    return middle_of(values.astype(np.float64))
+
+
+@compiled
+def middle_of(values: np.ndarray) -> float:
+    upper = select(values, len(values) // 2)
+    lower = upper if len(values) % 2 else -np.inf
+    for value in values[: len(values) // 2]:
+        lower = max(lower, value)
+    return (lower + upper) / 2
+
+
+@helper
+def select(values: np.ndarray, rank: int) -> float:
+    """The value of that rank, by branchless quickselect. Smaller ones end up before it."""
+    for i in range(len(values)):
+        values[i] = values[i] if values[i] < np.inf else np.inf
+    while len(values):
+        # Places far apart and off the middle, so that ordered or periodic values split well too.
+        size = len(values)
+        a, b, c = values[size // 7], values[size * 8 // 17], values[size * 9 // 11]
+        pivot = max(min(a, b), min(max(a, b), c))
+        below = move_ahead(values, pivot)
+        if rank < below:
+            values = values[:below]
+            continue
+        if not below:
+            below = move_ahead(values, np.nextafter(pivot, np.inf))
+            if rank < below or not below:
+                return pivot
+        values, rank = values[below:], rank - below
+    return np.nan
+
+
+@helper
+def move_ahead(values: np.ndarray, limit: float) -> int:
+    """Move the values under `limit` to the front, and count them."""
+    count = np.uint64(0)
+    for i in range(len(values)):
+        value = values[i]
+        values[i], values[count] = values[count], value
+        count += np.uint64(value < limit)
+    return int(np.int64(count))

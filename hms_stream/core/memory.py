@@ -83,6 +83,11 @@ class Memory:
         registers = self.registers
         return latest(self.state.window, registers.window_count, registers.window_limit, wanted)
 
+    def fresh_part(self) -> range:
+        """Where the window's ring holds the records since the last refit."""
+        count, limit = self.registers.window_count, self.registers.window_limit
+        return range(count % limit - min(self.registers.fresh_records, count, limit), count % limit)
+
     def reservoir(self) -> np.ndarray:
         n_sub = self.options.n_sub
         return latest(self.state.reservoir, self.registers.reservoir_count, n_sub, n_sub)

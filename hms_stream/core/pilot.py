@@ -8,8 +8,8 @@ to Tukey's biweight, which ignores far rows and is efficient on the rest.
 import numpy as np
 
 from hms_stream.core.huber import MEDIAN_DEVIATION, Problem
-from hms_stream.core.jit import compiled, helper, inlined
-from hms_stream.core.linalg import factor, gram, median, project, substitute, subtract_line
+from hms_stream.core.jit import compiled, inlined
+from hms_stream.core.linalg import factor, gram, median, project, select, substitute, subtract_line
 
 TUKEY_REACH = 4.685  # deviations; 95% efficient on Gaussian noise
 TIGHT_REACH = 1.548  # deviations; withstands half of the rows being bad
@@ -77,24 +77,3 @@ def reweigh(
         substitute(lower, step)
         for j in range(size):
             line[j] += step[j]
-
-
-@helper
-def select(values: np.ndarray, rank: int) -> float:
-    """The value of that rank, by Hoare's method. Reorders `values`."""
-    low, high = 0, len(values) - 1
-    while low < high:
-        pivot, i, j = values[rank], low, high
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while values[j] > pivot:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        if j < rank:
-            low = i
-        if rank < i:
-            high = j
-    return values[rank]

@@ -2,10 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import optimize, special
 
 from hms_stream import HMSOperator
 from hms_stream.core.huber import Problem, fit_huber, robust_deviation
+from hms_stream.core.linalg import median
 from tests.core.streams import line
 
 
@@ -56,3 +59,13 @@ def test_the_pilot_is_the_huber_fit_of_the_reservoir():
     design = sm.add_constant(kept.X)
     best = optimize.minimize(lambda b: special.huber(1.5, kept.y - design @ b).sum(), np.zeros(6)).x
     assert [op.pilot.intercept_, *op.pilot.coef_] == pytest.approx(best, abs=0.005)
+
+
+@given(st.lists(st.floats(-1e100, 1e100) | st.sampled_from([0.0, 1.0, np.inf]), min_size=1))
+@settings(derandomize=True, deadline=None, database=None)
+def test_the_median_is_numpys(values):
+    assert median(np.array(values)) == np.median(values)
+
+
+def test_the_median_takes_nan_for_infinity():
+    assert median(np.array([np.nan, 1, 3, np.nan, 2])) == 3

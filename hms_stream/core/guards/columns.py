@@ -31,7 +31,6 @@ REACH = 2.0943
 REMOTE = 47.3  # widths
 FEW_VALUES = 16  # fewer distinct values than this only ever widen a range
 NEW_RANGE_VALUES = 4  # distinct values outside a range that make it a move, not a fault code
-BLOCK = 32  # rows that are transposed together, while they are in the cache
 INCOMPLETE_WEIGHT = 0.25  # a row with a filled-in value is noisier than the rest
 
 
@@ -113,14 +112,6 @@ def collect_distinct(ordered: np.ndarray, low: float, high: float, out: np.ndarr
 
 
 @inlined
-def is_usual(x: np.ndarray, vectors: np.ndarray) -> bool:
-    usual = True
-    for j in range(len(x)):
-        usual &= (x[j] >= vectors[LOW, j + 1]) & (x[j] <= vectors[HIGH, j + 1])
-    return usual
-
-
-@inlined
 def look_ahead(X: np.ndarray, vectors: np.ndarray, out: np.ndarray) -> None:
     """The pilot's and the tracker's values; the first is NaN unless all of the row is usual."""
     for i in range(len(X)):
@@ -190,39 +181,44 @@ def mask_by_target(
     mask(x, vectors, TRUSTED_LOW, TRUSTED_HIGH, out)
 
 
-def to_problem(rows: np.ndarray, vectors: np.ndarray) -> Problem:
-    """Stored rows, centred, with broken values filled in and far-out rows weighed down."""
-    size = vectors.shape[1]
-    table = np.empty((size + 3, len(rows)))
-    lay_out(rows, vectors, table, np.empty(size - 1))
+def to_problem(rows: np.ndarray, vectors: np.ndarray, part: range | None = None) -> Problem:
+    """Stored rows, centred, with broken values filled in and far-out rows weighed down.
+
+    A `part` of a ring of rows may start below zero.
+    """
+    size, part = vectors.shape[1], range(len(rows)) if part is None else part
+    table = np.empty((size + 2, len(part)))
+    lay_out(rows, part.start, vectors, table, np.empty((2, size - 1)))
     return Problem(table[:size], table[size], table[size + 1])
 
 
 @compiled
-def lay_out(rows: np.ndarray, vectors: np.ndarray, table: np.ndarray, x: np.ndarray) -> None:
-    """Fill `table` with the design, the targets, the weights and a row of working space."""
-    size = vectors.shape[1]
-    y, weights, farthest = table[size], table[size + 1], table[size + 2]
-    for first in range(0, len(rows), BLOCK):
-        block = rows[first : first + BLOCK]
-        for j in range(1, size):
-            centre, offsets = vectors[CENTRE, j], table[j, first : first + BLOCK]
-            for i in range(len(block)):
-                offsets[i] = block[i, TARGET + j] - centre
-        for i in range(first, first + len(block)):
-            table[0, i] = farthest[i] = 1.0
-            y[i], weights[i] = rows[i, TARGET], rows[i, WEIGHT]
-            if not is_usual(rows[i, FEATURES:], vectors):
-                mask(rows[i, FEATURES:], vectors, TRUSTED_LOW, TRUSTED_HIGH, x)
-                for j in range(1, size):
-                    if np.isnan(x[j - 1]):
-                        table[j, i], weights[i] = 0.0, rows[i, WEIGHT] * INCOMPLETE_WEIGHT
-    for j in range(1, size):
-        per_width = 1 / vectors[WIDTH, j] if vectors[WIDTH, j] > 0 else 0.0
-        for i in range(len(rows)):
-            farthest[i] = max(farthest[i], abs(table[j, i]) * per_width)
-    for i in range(len(rows)):
-        weights[i] /= farthest[i] * farthest[i]
+def lay_out(
+    rows: np.ndarray, first: int, vectors: np.ndarray, table: np.ndarray, work: np.ndarray
+) -> None:
+    """Fill `table` with the design, the targets and the weights."""
+    masked, near = work[0], work[1]
+    centres, widths, design = vectors[CENTRE, 1:], vectors[WIDTH, 1:], table[1:]
+    for j in range(len(near)):
+        near[j] = min(
+            widths[j], vectors[HIGH, j + 1] - centres[j], centres[j] - vectors[LOW, j + 1]
+        )
+    for i in range(table.shape[1]):
+        row = rows[first + i]
+        x, weight, usual = row[FEATURES:], row[WEIGHT], True
+        for j in range(len(x)):
+            design[j, i] = offset = x[j] - centres[j]
+            usual &= abs(offset) <= near[j]
+        if not usual:
+            mask(x, vectors, TRUSTED_LOW, TRUSTED_HIGH, masked)
+            farthest = 1.0
+            for j in range(len(x)):
+                if np.isnan(masked[j]):
+                    design[j, i], weight = 0.0, row[WEIGHT] * INCOMPLETE_WEIGHT
+                elif abs(design[j, i]) > farthest * widths[j] > 0:
+                    farthest = abs(design[j, i]) / widths[j]
+            weight /= farthest * farthest
+        table[0, i], table[-2, i], table[-1, i] = 1.0, row[TARGET], weight
 
 
 def centred(line: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -56,7 +56,7 @@ def roll_pilot(memory: Memory, rows: np.ndarray) -> np.ndarray:
 def roll_quickly(memory: Memory) -> None:
     """The same for a stream that has long been steady, without the surveys and the contests."""
     registers, vectors = memory.registers, memory.state.vectors
-    fresh, scale = to_problem(memory.window(registers.fresh_records), vectors), registers.scale
+    fresh, scale = to_problem(memory.state.window, vectors, memory.fresh_part()), registers.scale
     registers.quick_refits -= 1
     fit = fit_reservoir(memory)
     residuals = set_pilot(memory, fresh, fit.line, fitted=False)
@@ -69,7 +69,7 @@ def roll_quickly(memory: Memory) -> None:
         vectors[TRACKER] = uncentred(memory.trackers.line, vectors)
     registers.refits += 1
     gap = (fit.line - memory.averages.line) / scale
-    distance = np.einsum("j,jk,k", gap, fit.information, gap) / fit.information[0, 0]
+    distance = ((fit.information * gap).sum(axis=1) * gap).sum() / fit.information[0, 0]
     if distance * registers.n_sub > 3 * len(gap) + 25 or not 0.8 < registers.scale / scale < 1.25:
         registers.quick_refits = 0  # the line or the noise has moved by more than chance
 
