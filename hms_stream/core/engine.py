@@ -31,7 +31,7 @@ class Engine(Memory):
             if not (start := advance(self.state, X, y, w, start, True, out, flags)):
                 break
             refit(self)
-        return Steps(*out, *flags)
+        return Steps(out[0], out[1], out[2], out[3], out[4], flags[0], flags[1])
 
     def learn_one(self, x: Sequence[float], y: float, w: float) -> Single:
         """Gives the buffers that hold the results."""

@@ -93,5 +93,5 @@ def entry_point(function: Any, *like: Any) -> Callable[..., Any]:
 def frozen(array: np.ndarray) -> np.ndarray:
     """A read-only view. With one type for all input, the kernel is compiled once."""
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view

@@ -53,6 +53,16 @@ def gram(design: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
             out[k, j] = out[j, k]
 
 
+@compiled
+def mean_square_gap(line: np.ndarray, other: np.ndarray, information: np.ndarray) -> float:
+    """Between two lines, over the rows whose Gram matrix is `information`."""
+    total = 0.0
+    for j in range(len(line)):
+        for k in range(len(line)):
+            total += (line[j] - other[j]) * information[j, k] * (line[k] - other[k])
+    return total / information[0, 0]
+
+
 @helper
 def factor(matrix: np.ndarray, ridge: float, out: np.ndarray) -> None:
     """Cholesky factor of the lower triangle, with its diagonal raised by the share `ridge`.

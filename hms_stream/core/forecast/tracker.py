@@ -26,9 +26,10 @@ HORIZONS = np.array([100.0, 300.0, 1000.0, 8000.0, np.inf])  # records, at up to
 def track(
     trackers: Averages, fresh: Problem, pilot: np.ndarray, scale: float, ridge: float
 ) -> None:
-    weights, gradient = pull_of(fresh, fresh.residuals(pilot), scale)
+    by_row, gradient = np.empty((2, len(fresh))), np.empty(len(pilot))
+    weigh(fresh.design, fresh.residuals(pilot), fresh.weights, scale, by_row, gradient)
     information = np.empty((len(pilot), len(pilot)))
-    gram(fresh.design, weights, information)
+    gram(fresh.design, by_row[0], information)
     trackers.absorb(pilot, information, gradient, kept_after(fresh), scale, ridge)
 
 
@@ -36,25 +37,30 @@ def track_quickly(
     trackers: Averages, fresh: Problem, pilot: Fit, residuals: np.ndarray, scale: float
 ) -> None:
     """On a steady stream, the reservoir's information matrix stands in for that of the rows."""
-    weights, gradient = pull_of(fresh, residuals, scale)
-    information = pilot.information * (weights.sum() / pilot.information[0, 0])
+    by_row, gradient = np.empty((2, len(residuals))), np.empty(len(pilot.line))
+    weight = weigh(fresh.design, residuals, fresh.weights, scale, by_row, gradient)
+    information = pilot.information * (weight / pilot.information[0, 0])
     line = pilot.line + solve(information, gradient, STAND_IN_RIDGE)
     trackers.mix(line, information, kept_after(fresh))
 
 
-def pull_of(fresh: Problem, residuals: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's weight under Tukey's biweight, and the gradient of that loss."""
-    by_row, gradient = np.empty((2, len(residuals))), np.empty(len(fresh.design))
-    weigh(residuals, fresh.weights, TUKEY_REACH * scale, by_row)
-    project(fresh.design, by_row[1], gradient)
-    return by_row[0], gradient
-
-
 @compiled
-def weigh(residuals: np.ndarray, weights: np.ndarray, reach: float, out: np.ndarray) -> None:
+def weigh(
+    design: np.ndarray,
+    residuals: np.ndarray,
+    weights: np.ndarray,
+    scale: float,
+    by_row: np.ndarray,
+    gradient: np.ndarray,
+) -> float:
+    """Fill in each row's weight under Tukey's biweight, and the gradient. Gives the total."""
+    total = 0.0
     for i in range(len(residuals)):
-        out[0, i] = weights[i] * tukey_weight(residuals[i], reach)
-        out[1, i] = out[0, i] * residuals[i]
+        by_row[0, i] = weight = weights[i] * tukey_weight(residuals[i], TUKEY_REACH * scale)
+        by_row[1, i] = weight * residuals[i]
+        total += weight
+    project(design, by_row[1], gradient)
+    return total
 
 
 def kept_after(fresh: Problem) -> np.ndarray:

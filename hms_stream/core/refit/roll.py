@@ -7,6 +7,7 @@ from hms_stream.core.forecast.lags import forget_steps
 from hms_stream.core.forecast.tracker import track, track_quickly
 from hms_stream.core.guards.columns import REMOTE, centred, survey, to_problem, uncentred
 from hms_stream.core.huber import Fit, fit_huber
+from hms_stream.core.linalg import mean_square_gap
 from hms_stream.core.memory import Memory
 from hms_stream.core.refit.schedule import grant_quick_refits
 from hms_stream.core.refit.scoring import score_state, set_pilot, set_ridge
@@ -68,9 +69,8 @@ def roll_quickly(memory: Memory) -> None:
         track_quickly(memory.trackers, fresh, fit, residuals, registers.scale)
         vectors[TRACKER] = uncentred(memory.trackers.line, vectors)
     registers.refits += 1
-    gap = (fit.line - memory.averages.line) / scale
-    distance = ((fit.information * gap).sum(axis=1) * gap).sum() / fit.information[0, 0]
-    if distance * registers.n_sub > 3 * len(gap) + 25 or not 0.8 < registers.scale / scale < 1.25:
+    gap = mean_square_gap(fit.line, memory.averages.line, fit.information) / scale**2
+    if gap * registers.n_sub > 3 * len(fit.line) + 25 or not 0.8 < registers.scale / scale < 1.25:
         registers.quick_refits = 0  # the line or the noise has moved by more than chance
 
 
