@@ -1,0 +1,69 @@
+"""State saved in each format version opens whole, and goes on learning."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from hms_stream import HMSOperator, HMSRegressor
+from hms_stream.core.storage import VERSION
+from tests.cli import feeds
+from tests.cli.running import hms
+from tests.saved.write import OUTPUTS, REPLAY, SAVED_ROWS, described, records, versions
+
+
+@pytest.fixture(params=versions(), ids=lambda folder: folder.name)
+def saved(request, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(request.param, tmp_path / "saved"))
+    return tmp_path / "saved"
+
+
+@pytest.fixture
+def expected(saved):
+    return json.loads((saved / "expected.json").read_text())
+
+
+def holds(found, expected):
+    """Later releases may add fields, and other processors may round differently."""
+    if isinstance(expected, dict):
+        return all(holds(found[name], value) for name, value in expected.items())
+    if isinstance(expected, list):
+        return len(found) == len(expected) and all(map(holds, found, expected))
+    return found == pytest.approx(expected)
+
+
+def test_every_version_has_its_folder():
+    assert {folder.name for folder in versions()} == {f"v{n + 1}" for n in range(VERSION)}
+
+
+@pytest.mark.parametrize("kind", ["operator", "regressor"])
+def test_a_model_opens_whole_and_goes_on(saved, expected, kind):
+    if kind == "operator":
+        operator = HMSOperator.load("operator.hms")
+    else:
+        model = HMSRegressor.load("regressor.hms")
+        assert list(model.weights) == ["a", "b"]
+        operator = model.operator
+    assert holds(described(operator), expected[kind])
+
+    later = [[row[name] for name in "aby"] for row in records(saved)[SAVED_ROWS::2]]
+    table = np.array(later, float)
+    steps = operator.update_many(table[:, :2], table[:, 2])
+    assert np.median(np.abs(steps.prediction - table[:, 2])) < 0.1
+
+
+@pytest.mark.parametrize("source", ["files", "kafka"])
+def test_a_state_folder_opens_whole(expected, source):
+    assert holds(hms("inspect", source, "--json").json, expected[source])
+
+
+def test_a_replay_resumes_with_its_outputs(saved):
+    before, rows = feeds.table("predictions.csv"), records(saved)
+    ended = hms(*REPLAY, *OUTPUTS, "--report", "report.html", "--json")
+    assert (ended.json["records"], ended.err.count("warning")) == (len(rows), 0)
+    after = feeds.table("predictions.csv")
+    assert (len(after), after[:SAVED_ROWS]) == (len(rows), before)
+    sample = feeds.table("sample.csv")
+    assert len(sample) == 2 * 30
+    assert all(float(row["y"]) == float(rows[int(row["row"]) - 1]["y"]) for row in sample)
