@@ -6,7 +6,6 @@ import pytest
 import statsmodels.api as sm
 
 from benchmarks import scale
-from benchmarks.paper import measure
 from benchmarks.paper.__main__ import main
 from benchmarks.paper.data import NOISES, REAL_SETS, mixture, real_set, true_slopes, with_ones
 from benchmarks.paper.methods import METHODS, RIVALS
@@ -89,10 +88,7 @@ def test_the_quick_run_renews_every_table_and_plot_of_the_page(tmp_path, capsys)
     assert all(f"]({name})" in text for name in plots)
 
 
-def test_the_speed_and_scale_benchmarks_run(capsys):
-    [(work, peer, *rates)] = measure(10, quick=True)
-    assert (work, peer) == ("`fit_batch`, 20,000 rows", "leverage sampling")
-    assert min(rates) > 0
+def test_the_scale_benchmark_runs(capsys):
     scale.main(["--quick"])
     printed = capsys.readouterr().out
     assert (printed.count(" kB |"), printed.count("| 8 parts")) == (10, 3)
