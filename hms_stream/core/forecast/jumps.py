@@ -35,18 +35,19 @@ def follows(
         lasted = on < 1.01 * back and not stuck
         cell = registers.jump_kind, registers.jump_size
         tally[cell] = MEMORY * tally[cell] + (1.0 if lasted else -1.0)
-        if lasted:
+        # A far larger jump on top of it is a new one.
+        if lasted and on < 2.01 * abs(registers.jump_to - registers.jump_from) + 2 * far:
             depth = registers.jump_depth
             kind = CLOSELY if on <= 2 * far else min(depth, ROUGHLY_MORE)
         returned = 3.01 * back < on
     registers.jump_depth = 0
-    if abs(y - expected) <= far or (returned and registers.jump_taken) or depth == LONGEST_DOUBT:
+    if abs(y - expected) <= far or (returned and registers.jump_taken):
         return True
     if stuck:
         return False
     octave = math.log2(abs(y - expected) / max(registers.scale, registers.resolution)) + 3.1
-    registers.jump_depth, registers.jump_kind = depth + 1, kind
+    registers.jump_depth, registers.jump_kind = min(depth + 1, LONGEST_DOUBT), kind
     registers.jump_size = int(min(max(octave, 0), SIZES - 1))
     registers.jump_from, registers.jump_to = expected, y
-    registers.jump_taken = tally[kind, registers.jump_size] > 0
+    registers.jump_taken = tally[kind, registers.jump_size] > 0 or depth == LONGEST_DOUBT
     return registers.jump_taken > 0

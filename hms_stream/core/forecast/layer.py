@@ -85,8 +85,9 @@ def follow_target(
     cap = LEAP * largest_unit(registers)
     if registers.fade > 0.5:
         line_error, lag_error = abs(y - by_line), abs(y - by_lags)
-        registers.line_error = ERROR_MEMORY * registers.line_error + min(line_error, cap)
-        registers.lag_error = ERROR_MEMORY * registers.lag_error + min(lag_error, cap)
+        shared = max(min(line_error, lag_error) - cap, 0.0)  # a spike says nothing of either
+        registers.line_error = ERROR_MEMORY * registers.line_error + min(line_error - shared, 10 * cap)
+        registers.lag_error = ERROR_MEMORY * registers.lag_error + min(lag_error - shared, 10 * cap)
         if min(lag_error, abs(y - by_step)) < cap:
             weight = 1 / max(lag_error, 0.3 * registers.deviation, cap / 1000)
             learn_step(state.lag_model, state.scratch[LAG_TERMS], y - last, weight)

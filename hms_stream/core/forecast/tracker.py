@@ -74,6 +74,8 @@ def wake_or_sleep(registers: Any, model: np.ndarray, residuals: np.ndarray) -> N
     registers.persistence = min(max(correlation, 0.5), 0.99)
     in_use = registers.lag_error < LAGS_MUST_SAVE * registers.line_error
     persistent = abs(correlation) * len(residuals) ** 0.5 > 3.5
+    clipped = np.clip(residuals / registers.scale, -FAR, FAR)
+    persistent |= (clipped[1:] * clipped[:-1]).sum() > 0.7 * (clipped * clipped).sum()
     awake = registers.far < np.inf and (persistent or in_use or not registers.piloted)
     # Rows from a far quieter or wilder time would outvote all to come.
     unit = max(registers.scale, registers.resolution)

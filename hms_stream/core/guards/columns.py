@@ -127,15 +127,8 @@ def look_ahead(X: np.ndarray, vectors: np.ndarray, out: np.ndarray) -> None:
 @helper
 def mask(x: np.ndarray, vectors: np.ndarray, low: int, high: int, out: np.ndarray) -> None:
     """Copy features, with NaN for those outside the range in the rows `low` and `high`."""
-    code = np.nan
     for j in range(len(x)):
-        inside = vectors[low, j + 1] <= x[j] <= vectors[high, j + 1]
-        out[j] = x[j] if inside else np.nan
-        if not inside and x[j] < 0:
-            code = x[j]
-    for j in range(len(x)):
-        if x[j] == code:  # a logger sends one code for all its sensors, whatever their range
-            out[j] = np.nan
+        out[j] = x[j] if vectors[low, j + 1] <= x[j] <= vectors[high, j + 1] else np.nan
 
 
 @inlined
@@ -163,8 +156,6 @@ def mask_by_target(
     without = abs(y - line_at(out, vectors, PILOT))
     borne_out = without > max(3 * with_them, far / 2)
     refuted = with_them > max(2 * without, far / 2)
-    for j in range(len(x)):
-        borne_out &= x[j] != y
     for j in range(1, len(x) + 1):
         value, low, high = x[j - 1], vectors[LOW, j], vectors[HIGH, j]
         if low <= value <= high or not abs(value) <= HUGE:
