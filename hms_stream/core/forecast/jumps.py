@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from hms_stream.core.forecast.bounds import bounded
 from hms_stream.core.jit import helper
 
-SIZES = 14  # each twice the one before
+SIZES = 14  # each twice the one before; the last is for jumps far out of the target's range
 FRESH, ROUGHLY_ONCE, ROUGHLY_MORE, CLOSELY = KINDS = range(4)
 LONGEST_DOUBT = 6  # records
 MEMORY = 0.98
@@ -47,7 +48,8 @@ def follows(
         return False
     octave = math.log2(abs(y - expected) / max(registers.scale, registers.resolution)) + 3.1
     registers.jump_depth, registers.jump_kind = min(depth + 1, LONGEST_DOUBT), kind
-    registers.jump_size = int(min(max(octave, 0), SIZES - 1))
+    strange = bounded(registers, y, expected) != y
+    registers.jump_size = SIZES - 1 if strange else int(min(max(octave, 0), SIZES - 2))
     registers.jump_from, registers.jump_to = expected, y
     registers.jump_taken = tally[kind, registers.jump_size] > 0 or depth == LONGEST_DOUBT
     return registers.jump_taken > 0

@@ -52,6 +52,11 @@ def nearer(y: float, one: float, other: float) -> float:
 
 
 @inlined
+def with_error(total: float, error: float, cap: float) -> float:
+    return ERROR_MEMORY * total + min(error, 10 * cap)
+
+
+@inlined
 def miss_target(state: State) -> None:
     """Once targets are later than usual, the forecast fades to the plain line."""
     registers = state.registers[0]
@@ -86,8 +91,8 @@ def follow_target(
     if registers.fade > 0.5:
         line_error, lag_error = abs(y - by_line), abs(y - by_lags)
         shared = max(min(line_error, lag_error) - cap, 0.0)  # a spike says nothing of either
-        registers.line_error = ERROR_MEMORY * registers.line_error + min(line_error - shared, 10 * cap)
-        registers.lag_error = ERROR_MEMORY * registers.lag_error + min(lag_error - shared, 10 * cap)
+        registers.line_error = with_error(registers.line_error, line_error - shared, cap)
+        registers.lag_error = with_error(registers.lag_error, lag_error - shared, cap)
         if min(lag_error, abs(y - by_step)) < cap:
             weight = 1 / max(lag_error, 0.3 * registers.deviation, cap / 1000)
             learn_step(state.lag_model, state.scratch[LAG_TERMS], y - last, weight)
@@ -108,6 +113,8 @@ def see_target(
     if registers.awake:
         counted = follow_target(state, x, y, by_line, by_lags, stuck)
     if not counted:
+        if registers.repeats == SWITCHED_OFF:
+            widen_bounds(registers, y, 0.0)
         miss_target(state)
         return
     widen_bounds(registers, y, min(abs(y - by_line), abs(y - by_lags)))

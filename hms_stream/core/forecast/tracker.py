@@ -68,14 +68,14 @@ def kept_after(fresh: Problem) -> np.ndarray:
 
 
 def wake_or_sleep(registers: Any, model: np.ndarray, residuals: np.ndarray) -> None:
-    """The lag model runs only while errors persist. Outliers do not count: a burst is no trend."""
-    usual = residuals * (np.abs(residuals) < FAR * registers.scale) / registers.scale
-    correlation = (usual[1:] * usual[:-1]).sum() / max((usual * usual).sum(), 1e-12)
+    """The lag model runs only while errors persist. Outliers count only where they prevail."""
+    sizes = residuals / registers.scale
+    correlation = persistence_of(sizes * (np.abs(sizes) < FAR))
     registers.persistence = min(max(correlation, 0.5), 0.99)
     in_use = registers.lag_error < LAGS_MUST_SAVE * registers.line_error
-    persistent = abs(correlation) * len(residuals) ** 0.5 > 3.5
-    clipped = np.clip(residuals / registers.scale, -FAR, FAR)
-    persistent |= (clipped[1:] * clipped[:-1]).sum() > 0.7 * (clipped * clipped).sum()
+    persistent = (
+        abs(correlation) * len(sizes) ** 0.5 > 3.5 or persistence_of(sizes.clip(-FAR, FAR)) > 0.7
+    )
     awake = registers.far < np.inf and (persistent or in_use or not registers.piloted)
     # Rows from a far quieter or wilder time would outvote all to come.
     unit = max(registers.scale, registers.resolution)
@@ -87,3 +87,13 @@ def wake_or_sleep(registers: Any, model: np.ndarray, residuals: np.ndarray) -> N
         registers.lags = registers.jump_depth = 0
         registers.lag_error = registers.line_error = 0.0
     registers.awake = awake
+
+
+@compiled
+def persistence_of(errors: np.ndarray) -> float:
+    """The correlation of each error with the next."""
+    products, squares = 0.0, errors[0] ** 2
+    for i in range(1, len(errors)):
+        products += errors[i] * errors[i - 1]
+        squares += errors[i] ** 2
+    return products / max(squares, 1e-12)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hms_stream.core.huber import MEDIAN_DEVIATION, robust_deviation
-from hms_stream.core.jit import inlined
+from hms_stream.core.jit import formula, inlined
 from hms_stream.core.state import ERROR, SURPRISE
 
 FAR = 4.0  # deviations that make an outlier
@@ -26,11 +26,17 @@ def current_deviation(registers: Any) -> float:
     return registers.deviation + (1.0 - registers.fade) * gap
 
 
+@formula
+def least_deviation(registers: Any) -> float:
+    """A miss of less than about half the sensor's smallest step is no outlier."""
+    return max(1e-3 * registers.scale, registers.resolution / (2.3 * FAR))
+
+
 @inlined
 def follow_error(registers: Any, error: float) -> None:
     larger = abs(error) > MEDIAN_DEVIATION * registers.deviation
     moved = registers.deviation * (1 / GAIN + larger * (GAIN - 1 / GAIN))
-    registers.deviation = max(moved, 1e-3 * registers.scale)
+    registers.deviation = max(moved, least_deviation(registers))
 
 
 def recalibrate(registers: Any, window: np.ndarray) -> np.ndarray:
@@ -38,7 +44,7 @@ def recalibrate(registers: Any, window: np.ndarray) -> np.ndarray:
     young = len(window) < 64
     recent = max(
         robust_deviation(window[-max(min(64, len(window) // 2), 1) :, ERROR]),
-        1e-3 * registers.scale,
+        least_deviation(registers),
     )
     slack = 1.0 if young else 3.0
     registers.deviation = min(max(registers.deviation, recent / slack), recent * slack)
