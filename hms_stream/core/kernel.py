@@ -8,7 +8,7 @@ from hms_stream.core.forecast.uncertainty import FAR, current_deviation, follow_
 from hms_stream.core.guards.columns import line_at, look_ahead, mask, mask_by_target
 from hms_stream.core.guards.drift import leans
 from hms_stream.core.guards.regime import ALARM, watch
-from hms_stream.core.guards.stuck import is_stuck
+from hms_stream.core.guards.stuck import is_stuck, stands_still
 from hms_stream.core.huber import huber_loss
 from hms_stream.core.jit import compiled, inlined
 from hms_stream.core.state import (
@@ -97,9 +97,10 @@ def advance(
             by_pilot = line_at(x, vectors, PILOT)
         residual = y - by_pilot
         out[LOSS, i] = loss = huber_loss(residual, registers.tau)
+        repeated = y == registers.last_y
         stuck = is_stuck(registers, y, residual)
         see_target(state, x, y, by_line, by_lags, stuck)
-        if stuck:
+        if stuck or (repeated and stands_still(state, raw, y)):
             registers.stuck += 1
             continue
 

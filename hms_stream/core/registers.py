@@ -17,7 +17,7 @@ COUNTERS = (
     # the schedule: the kernel stops for a refit when anything falls due
     "piloted", "spacing", "due_records", "due_accepted", "due_run", "may_lean", "quick_refits",
     # the run of large errors, and the run of stuck targets
-    "alarm", "run", "repeats", "moves",
+    "alarm", "run", "repeats", "moves", "echoes",
     # the forecast layer
     "challenged", "awake", "lags", "unlabelled",
     "jump_depth", "jump_kind", "jump_size", "jump_taken",

@@ -46,7 +46,9 @@ def follows(
         return True
     if stuck:
         return False
-    octave = math.log2(abs(y - expected) / max(registers.scale, registers.resolution)) + 3.1
+    # The scale can swing a thousandfold between night and day; the target's range does not.
+    unit = max(registers.scale, registers.resolution, (registers.highest - registers.lowest) / 30)
+    octave = math.log2(abs(y - expected) / unit) + 6.1
     registers.jump_depth, registers.jump_kind = min(depth + 1, LONGEST_DOUBT), kind
     strange = bounded(registers, y, expected) != y
     registers.jump_size = SIZES - 1 if strange else int(min(max(octave, 0), SIZES - 2))
