@@ -21,7 +21,7 @@ def predict(
     """Score new rows with saved models, without learning from them."""
     from hms_stream.files.merging import merge_parts, parts_in
     from hms_stream.files.predicting import Predictor
-    from hms_stream.files.replaying.position import column_names
+    from hms_stream.files.replaying.position import column_names, saved_position, with_saved_codes
     from hms_stream.files.source import Source
     from hms_stream.files.writing.paths import check_outputs
     from hms_stream.files.writing.tables import format_of, table_writer
@@ -36,7 +36,8 @@ def predict(
         raise HMSError(f"{state} holds a model for each message key. Name their column with --key.")
 
     predictor = Predictor(runner, key)
-    source = Source(files, reading.options(), key, column_names(runner))
+    options = with_saved_codes(reading.options(), saved_position(state))
+    source = Source(files, options, key, column_names(runner))
     with table_writer(predictions_out, predictor.schema) as write:
         for table in predictor.answers(source, strict):
             write(table)

@@ -64,7 +64,8 @@ def merge_states(paths: Sequence[Path], folder: Path, target: str | None) -> Run
 
     state = State(folder, runner.settings)
     state.runner = runner
-    state.save(position_of(runner, ledger), {"rows": rows.to_bytes()})
+    codes = [code for part in parts for code in part.position.get("na_values", ())]
+    state.save(position_of(runner, ledger, codes), {"rows": rows.to_bytes()})
     return runner
 
 

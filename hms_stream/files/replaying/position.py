@@ -1,11 +1,17 @@
-"""What a replay saves beside its models: how columns are spelled, and what files it has learned."""
+"""What a replay saves beside its models: column names, missing-value codes and learned files."""
 
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from hms_stream.files.reading import ReadOptions
 from hms_stream.files.replaying.ledger import Ledger
 from hms_stream.runner.checkpoint import SUFFIX, Checkpoint
 from hms_stream.runner.runner import Runner
+
+log = logging.getLogger(__name__)
 
 
 def column_names(runner: Runner) -> list[str]:
@@ -13,8 +19,20 @@ def column_names(runner: Runner) -> list[str]:
     return [*filter(None, (settings.target, settings.key, *settings.ignore)), *runner.columns.seen]
 
 
-def position_of(runner: Runner, ledger: Ledger) -> dict[str, Any]:
-    return {"columns": column_names(runner), "files": ledger.dump()}
+def position_of(runner: Runner, ledger: Ledger, na_values: Iterable[str]) -> dict[str, Any]:
+    return {
+        "columns": column_names(runner),
+        "na_values": sorted(set(na_values)),
+        "files": ledger.dump(),
+    }
+
+
+def with_saved_codes(reading: ReadOptions, position: Mapping[str, Any]) -> ReadOptions:
+    """A code that was missing in learning stays so: as a number it would wreck a prediction."""
+    saved = [code for code in position.get("na_values", ()) if code not in reading.na_values]
+    if saved:
+        log.info(f"Reading with --na-values={','.join(saved)}, as saved with the state.")
+    return replace(reading, na_values=(*reading.na_values, *saved))
 
 
 def saved_position(folder: Path) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from hms_stream.files.pacing import Pacer
 from hms_stream.files.reading import Chunk, ReadOptions
 from hms_stream.files.replaying.interrupts import Interrupted, Interrupts
 from hms_stream.files.replaying.ledger import Ledger
-from hms_stream.files.replaying.position import position_of, saved_position
+from hms_stream.files.replaying.position import position_of, saved_position, with_saved_codes
 from hms_stream.files.source import Source, check_columns, is_pipe
 from hms_stream.runner.results import Results
 from hms_stream.runner.runner import Runner
@@ -43,7 +43,9 @@ class Replay:
         self, paths: list[str], reading: ReadOptions, settings: Settings, folder: Path | None
     ) -> None:
         with storage.reading(str(folder)):
-            known = list(saved_position(folder).get("columns", ())) if folder else []
+            saved = saved_position(folder) if folder else {}
+            known, reading = list(saved.get("columns", ())), with_saved_codes(reading, saved)
+        self._na_values = reading.na_values
         self._source = Source(paths, reading, settings.key, known, growing=folder is not None)
         settings = spelled_as_in(self._source, settings)
         self._state = State(folder, settings) if folder else None
@@ -102,7 +104,8 @@ class Replay:
     def _save(self, sink: Sink) -> None:
         if self._state and self._unsaved and self.runner.learned:
             self._unsaved = False
-            self._state.save(position_of(self.runner, self._ledger), self.blobs | sink.blobs())
+            position = position_of(self.runner, self._ledger, self._na_values)
+            self._state.save(position, self.blobs | sink.blobs())
 
 
 def spelled_as_in(source: Source, typed: Settings) -> Settings:

@@ -1,0 +1,29 @@
+import pytest
+
+from tests.cli.feeds import lines, rows_of, write
+from tests.cli.running import hms
+
+pytestmark = pytest.mark.usefixtures("here")
+
+
+def learn(path, state, *flags):
+    return hms("replay", path, "--target", "y", "--state", state, "--json", *flags).json
+
+
+def predictions(ended):
+    return [float(row["prediction"]) for row in rows_of(ended.out)]
+
+
+def test_missing_value_codes_stay_with_the_state_and_pass_through_a_merge():
+    learn(write("1.csv", lines(700)), "one", "--na-values=-200")
+    learn(write("2.csv", lines(700, seed=1)), "two", "--na-values=ERR,-9999")
+    later = write("3.csv", ["-200,0,s0,5\n"] * 5 + lines(50, seed=2))
+    assert not learn(later, "one")["suspected_missing_codes"]
+    assert hms("merge", "one", "two", "--state", "both").code == 0
+    new = write("new.csv", [",0\n", "-200,0\n", "-1,0\n", "-9999,0\n", "ERR,0\n"], "a,b\n")
+
+    one = predictions(hms("predict", "one", new, "--na-values=-1"))
+    both = predictions(hms("predict", "both", new, "--strict"))
+
+    assert one[0] == one[1] == one[2] != one[3]
+    assert both[0] == both[1] == both[3] == both[4] != both[2]
