@@ -38,6 +38,9 @@ def predict(
     predictor = Predictor(runner, key)
     options = with_saved_codes(reading.options(), saved_position(state))
     source = Source(files, options, key, column_names(runner))
-    with table_writer(predictions_out, predictor.schema) as write:
-        for table in predictor.answers(source, strict):
-            write(table)
+    try:
+        with table_writer(predictions_out, predictor.schema) as write:
+            for table in predictor.answers(source, strict):
+                write(table)
+    finally:  # a live pipe is ended by Ctrl-C, and its answers are out by then
+        predictor.extrapolations.warn()

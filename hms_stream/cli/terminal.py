@@ -35,7 +35,7 @@ class Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno < logging.WARNING:
             say(record.getMessage())
-        elif record.levelno > logging.WARNING or self.has_room():
+        elif record.levelno > logging.WARNING or hasattr(record, "always_shown") or self.has_room():
             self.flush()
             say(f"{record.levelname.lower()}: {record.getMessage()}")
         else:

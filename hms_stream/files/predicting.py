@@ -2,13 +2,14 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.bad_rows import report_bad_rows
+from hms_stream.files.extrapolation import Extrapolations
 from hms_stream.files.reading import Chunk
 from hms_stream.files.source import Source, check_columns
 from hms_stream.files.writing.predictions import answers_schema, answers_table
@@ -30,6 +31,7 @@ class Predictor:
             if learned
         }
         self._features = runner.columns.features
+        self.extrapolations = Extrapolations()
         self.schema = answers_schema(("prediction",), key is not None)
         if not self._models:
             raise HMSError("That state has learned nothing yet, so it cannot predict.")
@@ -42,7 +44,7 @@ class Predictor:
                 if count == 0:
                     self._check(chunk)
                 records = chunk.records
-                prediction, problems = self._predict(records)
+                prediction, problems = self._predict(records, rows_before)
                 report_bad_rows(records, problems, self._features, strict)
                 answers = {"prediction": prediction}
                 yield answers_table(self.schema, rows_before, records, answers, problems)
@@ -61,24 +63,26 @@ class Predictor:
                 raise HMSError(message)
         check_columns(first, [], self._features)
 
-    def _predict(self, records: Records) -> tuple[np.ndarray, dict[int, str]]:
+    def _predict(self, records: Records, rows_before: int) -> tuple[np.ndarray, dict[int, str]]:
         names = [name for name in self._features if name in records.numbers]
         X = np.array([records.numbers[name] for name in names]).reshape(-1, len(records)).T
         prediction = np.full(len(records), np.nan)
         problems: dict[int, str] = {}
         for key, rows in self._rows_by_key(records).items():
             if key in self._models:
-                prediction[rows] = self._models[key].predict_columns(names, X[rows])
+                model, own = self._models[key], X[rows]
+                prediction[rows] = model.predict_columns(names, own)
+                self.extrapolations.observe(model, names, own, records, rows, rows_before)
             else:
                 why = "no key" if key is None else f"no model for the key {quoted(key)}"
-                problems |= dict.fromkeys(np.asarray(rows).tolist(), why)
+                problems |= dict.fromkeys(rows.tolist(), why)
         prediction[list(records.faults)] = np.nan
         return prediction, problems | dict(records.faults)
 
-    def _rows_by_key(self, records: Records) -> dict[Key, Sequence[int] | np.ndarray]:
+    def _rows_by_key(self, records: Records) -> dict[Key, np.ndarray]:
         if self._key is None or records.keys is None:
             return {None: np.arange(len(records))}
         rows = defaultdict(list)
         for row, key in enumerate(records.keys):
             rows[key].append(row)
-        return dict(rows)
+        return {key: np.array(own) for key, own in rows.items()}

@@ -27,3 +27,19 @@ def test_missing_value_codes_stay_with_the_state_and_pass_through_a_merge():
 
     assert one[0] == one[1] == one[2] != one[3]
     assert both[0] == both[1] == both[3] == both[4] != both[2]
+
+
+def test_rows_outside_the_fitted_range_keep_their_prediction_and_are_pointed_out():
+    learn(write("feed.csv", lines(2000, sites=2)), "state", "--key", "site")
+    usual = write("usual.csv", lines(500, seed=1, sites=2))
+    assert "outside" not in hms("predict", "state", usual).err
+    rows = ["0,0,s0\n", "500,0,s1\n", "-500,0,s0\n", "inf,,s0\n", *["text,0,s0\n"] * 50]
+    far = write("far.csv", rows, "a,b,site\n")
+
+    ended = hms("predict", "state", usual, far)
+
+    assert predictions(ended)[501] == pytest.approx(1015, rel=0.05)
+    assert (
+        "'a' is outside the model's range in 2 of the rows, first in far.csv, line 3" in ended.err
+    )
+    assert "'b'" not in ended.err
