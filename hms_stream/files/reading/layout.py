@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 from hms_stream.files.reading.names import tidy
 from hms_stream.files.reading.notation import MissingCodes
@@ -102,6 +102,7 @@ class _Search:
                 return None
             names, has_row_names = ["", *names], True
         notes = list(takewhile(lambda row: self._is_note(row, header), below))
+        notes = list(takewhile(lambda row: not _recurs(row, header, below), notes))
         notes = notes if sum(not row.is_comment for row in notes) <= MOST_UNIT_ROWS else []
         return Layout(
             width=width,
@@ -184,6 +185,21 @@ class _Search:
         if values or len(row) != len(header):
             return len(row) > 1 and row.share_of_units >= 1 / 3 and bool(self._words(row))
         return bool(self._words(row)) or NO_UNIT.issuperset(map(str.strip, row.cells))
+
+
+def _recurs(row: Row, header: Row, below: list[Row]) -> bool:
+    """Words that come again after a reading, such as Bad,Bad,Bad, are a fault and no units."""
+    if row.is_comment or row.cells == header.cells:
+        return False
+    return any(
+        later.cells == row.cells and _is_numeric(before) and before.cells != header.cells
+        for before, later in pairwise(below)
+    )
+
+
+def _is_numeric(row: Row) -> bool:
+    """1 is the unit of a pure number."""
+    return any(n and cell.strip() != "1" for cell, n in zip(row.cells, row.is_number, strict=True))
 
 
 def _have_row_names(rows: list[Row], first_name: str) -> bool:

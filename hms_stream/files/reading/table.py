@@ -56,7 +56,10 @@ class Table:
         self._names = request.spell([name or f"unnamed {n}" for n, name in enumerate(header, 1)])
         self._unnamed = {self._names[index] for index, name in enumerate(header) if not name}
         self._header = _signature(header) if layout.header else ()
-        self._above = {_signature(row.cells) for row in layout.above} | {self._header, ()}
+        units = [row for row in layout.above if layout.header and row.line > layout.header.line]
+        self._titles = {_signature(row.cells) for row in layout.above if row not in units} | {()}
+        self._units = {_signature(row.cells) for row in units}
+        self._units_due: set[tuple[str, ...]] = set()  # from a repeated header to the next record
         self._first_name = header[0] if layout.header and header and is_number(header[0]) else None
         # A row may leave off last columns that have no name.
         fewest = layout.header.filled if layout.header else layout.width
@@ -90,13 +93,18 @@ class Table:
         columns = dict(zip(self._names, grid.columns, strict=True))
         numbers, is_text = self._read(columns, grid)
         kept, faults = np.ones(len(grid.lines), bool), dict(grid.faults)
+        after_filler = 0
         for row, cells in self._suspects(grid, numbers, is_text).items():
+            if row > after_filler:
+                self._units_due.clear()
             if row not in faults and self._is_filler(cells, grid.lines[row], row in grid.misfits):
-                kept[row] = False
+                kept[row], after_filler = False, row + 1
             elif row in grid.misfits:
                 width = self.widths[0] if len(cells) < self.widths[0] else self.widths[-1]
                 many = "few" if len(cells) < width else "many"
                 faults.setdefault(row, f"too {many} fields: {len(cells):,} instead of {width:,}")
+        if len(kept) > after_filler:
+            self._units_due.clear()
         if not kept.all():
             rows, moved = np.flatnonzero(kept), np.cumsum(kept) - 1
             columns = {name: arrow.take(cells, rows) for name, cells in columns.items()}
@@ -114,6 +122,7 @@ class Table:
 
         if (found := scan(lines, delimiter, list(map(self._marks.of, self._names)))) is None:
             return None
+        self._units_due.clear()
         numbers = self._shown(dict(zip(self._names, found, strict=True)), {})
         columns = cache(lambda: dict(zip(self._names, grid().columns, strict=True)))
         return self._request.chunk(lines.numbers, numbers, {}, lambda name: columns()[name], {})
@@ -148,20 +157,23 @@ class Table:
         return dict(zip(rows.tolist(), map(list, cells), strict=True)) | grid.misfits
 
     def _is_filler(self, cells: list[str], line: int, is_misfit: bool) -> bool:
-        """An empty row, a comment, a row of totals, or the header over again."""
+        """An empty row, a comment, a row of totals, or the header over again with its units."""
         signature, place = _signature(cells), f"{self._request.source}, line {line}"
-        if signature in self._above:
+        bare = _signature(Row(line, cells).as_header().cells) if signature else ()
+        if self._header and self._header in (signature, bare):
+            self._units_due = set(self._units)
+            return True
+        if signature in self._titles or signature in self._units_due:
+            self._units_due.discard(signature)
             return True
         if COMMENT.match(cells[0]):  # but ##### is a spreadsheet's cell that was too narrow
             return is_misfit or bool(cells[0].strip("# ")) or len(signature) == 1
-        if len(names := set(self._header) & set(signature) - {""}) > 1:
-            if _signature(Row(line, cells).as_header().cells) == self._header:
-                return True
-            if 2 * len(names) > len(self._header) and not any(map(is_number, names)):
-                raise HMSError(
-                    f"{place} is a new header with other columns, or in another order. Split the "
-                    "file there and give both parts: files are matched by column name."
-                )
+        names = set(self._header) & set(signature) - {""}
+        if len(names) > max(len(self._header) / 2, 1) and not any(map(is_number, names)):
+            raise HMSError(
+                f"{place} is a new header with other columns, or in another order. Split the "
+                "file there and give both parts: files are matched by column name."
+            )
         if re.match(self._totals, cells[0]):
             message = f"{place} is left out: {quoted(cells[0].strip())} marks a row of totals."
             warnings.warn(message, HMSWarning, stacklevel=2)

@@ -2,7 +2,7 @@ import pytest
 
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.reading import ColumnNames, find_column, read
-from tests.files.reading.samples import CLEAN, ROWS, gather, table
+from tests.files.reading.samples import CLEAN, ROWS, gather, read_in_pieces, table
 
 
 @pytest.mark.parametrize(
@@ -136,3 +136,14 @@ def test_a_mistyped_column_gets_the_nearest_names(load):
     assert find_column("mm", ["MM", "mm"], "--target", "a.csv") == "mm"
     with pytest.raises(HMSError, match=r"--key: .*data.csv has no column 'sitee'.*mean 'site'"):
         load(table(), key="sitee")
+
+
+def test_words_that_recur_among_the_readings_are_no_units(load):
+    assert load("a,b,y\n" + "Bad,Bad,Bad\n1,2,3\n4,5,6\n" * 3).lines == list(range(2, 11))
+
+
+@pytest.mark.parametrize("size", [7, 1 << 20])
+def test_units_are_passed_over_only_below_a_header(size):
+    head, readings = "Pump log\na,b,y\nV,A,W\n", "1,2,3\n" * 600
+    content = head + readings + "V,A,W\n" + head + "V,A,W\n4,5,6\na,b,y\n7,8,9\nV,A,W\n"
+    assert read_in_pieces(content.encode(), size).lines[600:] == [604, 608, 609, 611, 612]
