@@ -37,6 +37,8 @@ def find_layout(
 ) -> Layout:
     """`aligned` says that spaces part the cells, so that a title falls into cells too."""
     rows = [row for row in rows if row.filled]
+    if starts_with_labels([row for row in rows if not row.is_comment and any(row.is_number)]):
+        rows = [replace(row, is_numbered=True) if row.may_be_numbered else row for row in rows]
     if header_line is None:
         layouts = (_Search(rows, width, codes).layout(aligned) for width in _widths(rows))
         first = next(layouts)
@@ -47,6 +49,10 @@ def find_layout(
         return Layout(width=_widths(below)[0], body=below, above=[])
     search = _Search(rows, _widths(below or [header])[0], codes)
     return search.under(header) or Layout(width=search.width, body=below, above=[], misfit=header)
+
+
+def starts_with_labels(readings: list[Row]) -> bool:
+    return 2 * sum(row.is_value[0] for row in readings) < max(len(readings), 1)
 
 
 def _sound(rows: list[Row], width: int) -> list[Row]:

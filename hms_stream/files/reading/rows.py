@@ -9,6 +9,7 @@ from hms_stream.files.reading.names import tidy
 from hms_stream.files.reading.notation import is_number
 
 COMMENT = re.compile(r"\s*(#+(\s|$)|//\s|```)")
+NUMBERED = re.compile(r"\s*# \d+[A-Za-z]?\s*")  # a label, such as that of pump # 1
 HEADER_PREFIX = re.compile(r"\s*(#+|//|%$)\s*")
 DATE = re.compile(r"\s*(\d{1,4}([-/.])\w{1,3}\2\d{1,4}|\d{1,2}:\d\d)")
 UNIT = re.compile(
@@ -21,6 +22,7 @@ UNIT = re.compile(
 class Row:
     line: int
     cells: list[str]
+    is_numbered: bool = False  # its first cell is a label that only looks like a comment
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -42,7 +44,11 @@ class Row:
 
     @cached_property
     def is_comment(self) -> bool:
-        return bool(COMMENT.match(self.cells[0]))
+        return not self.is_numbered and bool(COMMENT.match(self.cells[0]))
+
+    @property
+    def may_be_numbered(self) -> bool:
+        return bool(NUMBERED.fullmatch(self.cells[0])) and len(self) > 1
 
     @property
     def share_of_units(self) -> float:

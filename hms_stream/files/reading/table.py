@@ -13,7 +13,7 @@ import pyarrow as pa
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.reading import arrow
 from hms_stream.files.reading.chunk import Chunk
-from hms_stream.files.reading.layout import Layout
+from hms_stream.files.reading.layout import Layout, starts_with_labels
 from hms_stream.files.reading.lines import Lines
 from hms_stream.files.reading.marks import Marks
 from hms_stream.files.reading.names import fold, tidy
@@ -64,6 +64,7 @@ class Table:
         # A row may leave off last columns that have no name.
         fewest = layout.header.filled if layout.header else layout.width
         self.widths = range(max(fewest, 1), layout.width + 1)
+        self._has_labels = starts_with_labels(layout.sound)
         self._totals = _totals_pattern(layout)
         self._marks = Marks(request.source, request.options.mark, delimiter)
         self._reader = NumberReader(self._marks, request.codes)
@@ -166,8 +167,8 @@ class Table:
         if signature in self._titles or signature in self._units_due:
             self._units_due.discard(signature)
             return True
-        if COMMENT.match(cells[0]):  # but ##### is a spreadsheet's cell that was too narrow
-            return is_misfit or bool(cells[0].strip("# ")) or len(signature) == 1
+        if COMMENT.match(cells[0]):
+            return is_misfit or len(signature) == 1 or self._is_comment(Row(line, cells), place)
         names = set(self._header) & set(signature) - {""}
         if len(names) > max(len(self._header) / 2, 1) and not any(map(is_number, names)):
             raise HMSError(
@@ -179,6 +180,18 @@ class Table:
             warnings.warn(message, HMSWarning, stacklevel=2)
             return True
         return is_misfit and cells[0].startswith("#") and not any(map(is_number, cells))
+
+    def _is_comment(self, row: Row, place: str) -> bool:
+        """For a row of the table's width that starts like one."""
+        is_too_narrow = not row.cells[0].strip("# ")  # a spreadsheet shows such a cell as #####
+        if is_too_narrow or (self._has_labels and row.may_be_numbered):
+            return False
+        if any(row.is_number):
+            log.warning(
+                f"{place} is left out as a comment, since it starts with {quoted(row.cells[0])}. "
+                "If it is a record, take the mark off that cell."
+            )
+        return True
 
 
 def _signature(cells: list[str]) -> tuple[str, ...]:

@@ -147,3 +147,15 @@ def test_units_are_passed_over_only_below_a_header(size):
     head, readings = "Pump log\na,b,y\nV,A,W\n", "1,2,3\n" * 600
     content = head + readings + "V,A,W\n" + head + "V,A,W\n4,5,6\na,b,y\n7,8,9\nV,A,W\n"
     assert read_in_pieces(content.encode(), size).lines[600:] == [604, 608, 609, 611, 612]
+
+
+@pytest.mark.parametrize("labels", [["# 1", "#2", "P3", "# 1"], ["# 1", "# 2", "# 12b", "# 1"]])
+def test_numbered_labels_are_no_comments(load, labels):
+    content = "pump,a,y\n" + "".join(f"{label},2.5,3\n# 2024\n" for label in labels)
+    assert load(content, key="pump").keys == labels
+
+
+@pytest.mark.parametrize(("first", "comment"), [("1", "# 4"), ("P1", "# P2"), ("P1", "// 4")])
+def test_a_comment_that_may_be_a_record_is_reported(load, caplog, first, comment):
+    assert load(f"a,b,y\n{first},2,3\n{comment},5,6\n{first},8,9\n").lines == [2, 4]
+    assert "line 3 is left out as a comment" in caplog.text
