@@ -24,6 +24,8 @@ MARKED = "|".join(SHOWS.values())
 WORDS = {".": "point", ",": "comma"}
 OTHER = {".": ",", ",": "."}
 EITHER = "?"
+HALFWAY = 1000**0.5  # as a ratio, between the two readings of 1.025
+WHOLE = re.compile(r"[+-]?\d+", re.A)
 
 _SHAPES = {EITHER: re.compile(AMBIGUOUS, re.A)} | {m: re.compile(p, re.A) for m, p in SHOWS.items()}
 
@@ -34,30 +36,39 @@ def mark_shown(cell: str) -> str | None:
     return next((mark for mark, shape in _SHAPES.items() if shape.match(cell)), None)
 
 
+def _as_decimal(cell: str) -> float:
+    return abs(float(cell.replace(",", ".")))
+
+
 class Marks:
     def __init__(self, source: str, given: str | None, delimiter: str | None = None) -> None:
         self._source, self._given, self._delimiter = source, given, delimiter
         self._marks: dict[str, str] = {}
         self._shown: set[str] = set()
         self._warned: set[str] = set()
+        self._wholes: dict[str, float] = {}  # the size of a column's whole numbers, if under 1000
 
     def of(self, name: str) -> str | None:
         return self._given or self._marks.get(name)
 
     def survey(self, names: Sequence[str], rows: Sequence[Row]) -> None:
         """Judge by all the rows of the head at once."""
-        doubts = []
+        doubts = {}
         for index, name in enumerate(() if self._given else names):
             cells = [(row.line, plain(row.cells[index])) for row in rows]
+            wholes = sorted({abs(float(cell)) for _, cell in cells if WHOLE.fullmatch(cell)})
+            if len(wholes) > 1 and wholes[-1] < 1000:
+                self._wholes[name] = wholes[-2]  # the largest may be a code, such as 999
             cells = [(line, cell) for line, cell in cells if "." in cell or "," in cell]
             shown = [mark_shown(cell) for _, cell in cells]
             if votes := Counter(mark for mark in shown if mark in WORDS):
                 self._marks[name] = votes.most_common(1)[0][0]
                 self._shown.add(self._marks[name])
             elif EITHER in shown:
-                doubts.append((name, *cells[shown.index(EITHER)]))
-        for name, line, cell in doubts:
-            self._follow_others(name, line, cell)
+                doubts[name] = [one for one, m in zip(cells, shown, strict=True) if m == EITHER]
+        for name, cells in doubts.items():
+            self._follow_others(name, *cells[0])
+            self._remark_on_thousands(name, *min(cells, key=lambda one: _as_decimal(one[1])))
 
     def observe(self, columns: Mapping[str, pa.Array], lines: np.ndarray) -> None:
         """Give each of these columns the mark of its first number that has one."""
@@ -69,6 +80,7 @@ class Marks:
         for row, is_ambiguous, name, cell in sorted(firsts):
             if is_ambiguous:
                 self._follow_others(name, lines[row], cell)
+                self._remark_on_thousands(name, lines[row], cell)
             elif mark := mark_shown(cell):
                 self._marks[name] = mark
                 self._shown.add(mark)
@@ -93,6 +105,17 @@ class Marks:
                 f"If that is wrong, give --decimal {OTHER[mark]}"
             )
         self._marks[name] = mark
+
+    def _remark_on_thousands(self, name: str, line: int, cell: str) -> None:
+        """Warn if nothing shows a decimal point, and 1.025 stands beside such numbers as 974."""
+        is_guess = "." in cell and self._marks[name] == "." and "." not in self._shown
+        if is_guess and (whole := self._wholes.get(name, 0)) > HALFWAY * _as_decimal(cell):
+            message = (
+                f"{self._source}, line {line}: {quoted(cell)} in {quoted(name)} is read with a "
+                f"decimal point, but stands beside whole numbers such as {whole:g}. If it means "
+                f"{cell.replace('.', '')}, give --decimal , (or --decimal . if it does not)."
+            )
+            warnings.warn(message, HMSWarning, stacklevel=2)
 
     def remark_on_strays(self, name: str, cells: pa.Array, lines: np.ndarray) -> None:
         """Warn once if any of these cells, which count as text, has the other mark."""

@@ -125,3 +125,20 @@ def test_an_odd_line_in_a_long_file_is_read_as_in_a_short_one(save, long_rows, l
         return last[-2:].rows(), list(last.records.faults.values())
 
     assert ending(long_rows) == ending(long_rows[-10:])
+
+
+@pytest.mark.parametrize("wholes", [2, PAST_THE_HEAD])
+def test_a_point_that_may_mark_thousands_draws_a_warning(load, wholes):
+    content = "x\ty\n" + "974\t1\n988\t2\n" * wholes + "1.025\t3\n"
+    with pytest.warns(HMSWarning, match=r"'1.025' in 'x'.*means 1025, give --decimal ,"):
+        assert load(content).column("x")[-1] == 1.025
+    assert load(content, decimal=",").column("x")[-1] == 1025
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "cells", ["1.250 0 2", "0.125 1.250 900 974", "1.250 2 -999", "250.125 250 251", "1.025 1.128"]
+)
+def test_ordinary_numbers_with_three_decimals_draw_no_warning(load, cells):
+    content = "x\ty\n" + "".join(f"{cell}\t1\n" for cell in cells.split())
+    assert load(content).column("x") == list(map(float, cells.split()))
