@@ -88,5 +88,20 @@ def _texts(columns: dict[str, pa.Array], name: str) -> pa.Array:
     try:
         texts = column.cast(pa.string())
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):  # lists, and bytes that are not text
-        return arrow.strings("" if value is None else str(value) for value in column.to_pylist())
+        values = column.cast(_without_times(column.type)).to_pylist()
+        return arrow.strings("" if value is None else str(value) for value in values)
     return pc.coalesce(texts, arrow.strings([""])[0])
+
+
+def _without_times(kind: pa.DataType) -> pa.DataType:
+    """With text in their place: Python's own times hold neither nanoseconds nor all years."""
+    if isinstance(kind, pa.BaseExtensionType):
+        return _without_times(kind.storage_type)
+    if pa.types.is_map(kind):
+        return pa.map_(_without_times(kind.key_type), _without_times(kind.item_type))
+    if pa.types.is_struct(kind):
+        return pa.struct([field.with_type(_without_times(field.type)) for field in kind])
+    if kind.num_fields:  # one of the kinds of list
+        inner = _without_times(kind.value_type)
+        return kind if inner == kind.value_type else pa.large_list(inner)
+    return pa.string() if pa.types.is_temporal(kind) else kind
