@@ -9,14 +9,20 @@ from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from hms_stream.errors import HMSError
 from hms_stream.files.reading import arrow
 from hms_stream.files.reading.chunk import Chunk
 from hms_stream.files.reading.layout import Layout, find_layout
 from hms_stream.files.reading.lines import HEAD_LINES
-from hms_stream.files.reading.names import match_column
+from hms_stream.files.reading.names import match_column, tidy
 from hms_stream.files.reading.opening import BLOCK
 from hms_stream.files.reading.request import Request
 from hms_stream.files.reading.rows import Row
@@ -116,7 +122,24 @@ def _load(request: Request, book: CalamineWorkbook, name: str) -> tuple[list[lis
     rows = [row[left:] for row in sheet.to_python(skip_empty_area=False)]
     head = enumerate(rows[top : top + HEAD_LINES], top + 1)
     texts = [Row(line, list(map(_text, row))) for line, row in head]
-    return rows, find_layout(texts, request.options.header_line, request.codes)
+    layout = find_layout(texts, request.options.header_line, request.codes)
+    if request.key is not None and layout.body:
+        _spread_keys(request.key, sheet, rows, layout)
+    return rows, layout
+
+
+def _spread_keys(key: str, sheet: CalamineSheet, rows: list[list[Any]], layout: Layout) -> None:
+    """A merged cell is the key of all the rows that it spans, but only the first holds it."""
+    header = layout.header.cells if layout.header else map(str, range(1, layout.width + 1))
+    names = list(map(tidy, header))
+    if (name := match_column(key, names)) is None:
+        return
+    column, (_, left) = names.index(name), sheet.start or (0, 0)
+    for (top, first), (bottom, _) in sheet.merged_cell_ranges or ():
+        if first - left == column and top + 1 >= layout.body[0].line:
+            for row in rows[top + 1 : bottom + 1]:
+                if any(cell != "" for cell in row):
+                    row[column] = rows[top][column]
 
 
 def _size(rows: list[list[Any]], layout: Layout) -> int:
