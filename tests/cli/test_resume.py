@@ -141,3 +141,27 @@ def test_damaged_state_is_refused_and_left_as_it_is(here):
     assert refused(hms(*command("feed.csv")), "corrupt")
     assert refused(hms("inspect", "state"), "corrupt")
     assert head.read_bytes() == damaged
+
+
+@pytest.mark.parametrize("length", [2, 512, 699])
+def test_a_shorter_copy_of_a_learned_file_is_not_learned_again(length):
+    rows = lines(700)
+    outcome(write("feed.csv", [*rows[:255], rows[255].strip()]))
+    before = outcome(write("feed.csv", rows))
+    ended = hms(*command(write("old.csv", rows[:length])))
+    assert refused(ended, "old.csv looks like a shorter copy of", "feed.csv", "Leave it out")
+    assert hms("inspect", "state", "--json").json == before[0]
+
+
+def test_a_copy_that_lags_behind_is_not_learned_again_as_it_grows():
+    rows = lines(700)
+    outcome(write("copy.csv", rows[:300]))
+    assert outcome(write("feed.csv", rows), "copy.csv")[0]["records"] == 700
+    assert refused(hms(*command(write("copy.csv", rows[:400]))), "shorter copy")
+
+
+def test_a_shorter_file_that_only_begins_alike_is_new():
+    outcome(write("1.csv", lines(700)))
+    ended = hms(*command(write("2.csv", lines(700)[:3] + lines(100, seed=1))))
+    assert ended.json["records"] == 803
+    assert "then differs" in ended.err

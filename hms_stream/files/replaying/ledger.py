@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field
 from itertools import chain, islice
 from typing import Any
 
@@ -17,7 +17,15 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Entry:
     first_row: Bookmark  # tells cheaply which files may be copies of each other
-    learned: Bookmark
+    learned: Bookmark = field(default_factory=Bookmark)
+    # The digests after 1, 2, 4, ... rows, by which a shorter copy is known.
+    milestones: list[int] = field(default_factory=list)
+
+    def after(self, chunk: Chunk) -> "Entry":
+        before, milestones = chunk.follows or self.learned, list(self.milestones)
+        while (rows := 2 ** len(milestones) - before.rows) <= len(chunk) - chunk.unended:
+            milestones.append(before.after(chunk[:rows]).digest)
+        return Entry(self.first_row, before.after(chunk), milestones)
 
 
 class Ledger:
@@ -25,7 +33,9 @@ class Ledger:
 
     def __init__(self, saved: Mapping[str, Any]) -> None:
         self._entries = {
-            path: Entry(Bookmark(**entry["first_row"]), Bookmark(**entry["learned"]))
+            path: Entry(
+                Bookmark(**entry["first_row"]), Bookmark(**entry["learned"]), entry["milestones"]
+            )
             for path, entry in saved.items()
         }
 
@@ -48,7 +58,7 @@ class Ledger:
         if (own := self._entries.get(place)) is None:
             if (first := source.peek(path)) is None:
                 return iter(())
-            own = Entry(Bookmark().after(first[:1]), Bookmark())
+            own = Entry(Bookmark().after(first[:1]))
         ahead = {
             other: entry
             for other, entry in self._entries.items()
@@ -59,6 +69,8 @@ class Ledger:
                 return self._resume(source, path, ahead[other], f", as {other}")
             except HMSError:
                 continue
+        if ahead:
+            _refuse_shorter_copy(source, path, own, ahead)
         if own.learned.rows:
             return self._resume(source, path, own, "")
         if ahead:
@@ -76,4 +88,21 @@ class Ledger:
 
     def advance(self, path: str, chunk: Chunk) -> None:
         entry = self._entries[place := os.path.realpath(path)]
-        self._entries[place] = replace(entry, learned=entry.learned.after(chunk))
+        self._entries[place] = entry.after(chunk)
+
+
+def _refuse_shorter_copy(source: Source, path: str, own: Entry, ahead: Mapping[str, Entry]) -> None:
+    """A digest vouches only for a whole learned part, so such a file cannot be passed over."""
+    found, most = Entry(own.first_row), max(entry.learned.rows for entry in ahead.values())
+    for chunk in source.read(path):
+        if (found := found.after(chunk)).learned.rows >= most:
+            return
+    rows, steps = found.learned.rows, len(found.milestones)
+    for other, entry in ahead.items():
+        is_shorter = own.learned.rows < rows < entry.learned.rows
+        if is_shorter and steps and entry.milestones[:steps] == found.milestones:
+            raise HMSError(
+                f"{path} looks like a shorter copy of {other}, which was learned to row "
+                f"{entry.learned.rows:,}: at least the first {2 ** (steps - 1):,} of its {rows:,} "
+                "rows are the same. Leave it out, and give any new rows in a file of their own."
+            )
