@@ -1,5 +1,6 @@
 import signal
 import time
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -165,3 +166,26 @@ def test_a_shorter_file_that_only_begins_alike_is_new():
     ended = hms(*command(write("2.csv", lines(700)[:3] + lines(100, seed=1))))
     assert ended.json["records"] == 803
     assert "then differs" in ended.err
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_rotated_logs_are_each_learned_once(order):
+    names = ["log.2.csv", "log.1.csv", "log.csv"]
+    for day in range(4):
+        for older, newer in pairwise(names):
+            if Path(newer).exists():
+                Path(newer).replace(older)
+        if day:
+            write("log.1.csv", lines(310, seed=day - 1))  # it grew before it was moved
+        write("log.csv", lines(310, seed=day)[:300])
+        present = [name for name in names[::order] if Path(name).exists()]
+        assert outcome(*present)[0]["records"] == 300 + 310 * day
+
+
+def test_a_new_file_under_an_old_name_is_refused_until_the_old_one_has_been_seen():
+    outcome(write("log.csv", lines(700)))
+    Path("log.csv").rename("log.1.csv")
+    write("log.csv", lines(100, seed=1))
+    assert refused(hms(*command("log.csv")), "log.csv has changed", "rename it")
+    outcome("log.1.csv")
+    assert outcome("log.csv")[0]["records"] == 800

@@ -64,7 +64,8 @@ def resumed(chunks: Iterator[Chunk], mark: Bookmark, source: str) -> Iterator[Ch
 
 def _changed(source: str, mark: Bookmark, how: str) -> HMSError:
     return HMSError(
-        f"{source} has changed: {mark.rows:,} of its rows were learned, and {how}. Restore the "
+        f"{source} has changed: {mark.rows:,} of its rows were learned, and {how}. If it is a "
+        "new file under an old name, rename it, or give the moved file too. Otherwise restore the "
         "file and any flags for reading it, such as --na-values, or use a new --state folder."
     )
 

@@ -4,12 +4,12 @@ import logging
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
-from itertools import chain, islice
+from itertools import chain, count, islice
 from typing import Any
 
 from hms_stream.errors import HMSError
 from hms_stream.files.reading import Bookmark, Chunk
-from hms_stream.files.source import Source
+from hms_stream.files.source import Source, is_pipe
 
 log = logging.getLogger(__name__)
 
@@ -55,10 +55,32 @@ class Ledger:
     def unlearned(self, source: Source, path: str) -> Iterator[Chunk]:
         """What is new in a file. Raises HMSError if its learned part has changed."""
         place = os.path.realpath(path)
-        if (own := self._entries.get(place)) is None:
-            if (first := source.peek(path)) is None:
-                return iter(())
-            own = Entry(Bookmark().after(first[:1]))
+        if (own := self._entries.get(place)) and own.learned.rows:
+            try:
+                return self._go_on(source, path, own)
+            except HMSError:
+                if not self._was_rotated(source, path, own):
+                    raise
+            log.info(f"{path} is another file than the one that was learned under that name.")
+            names = (f"{place} (earlier file {number})" for number in count(1))
+            self._entries[next(n for n in names if n not in self._entries)] = self._entries.pop(
+                place
+            )
+        first_row = _first_row(source, path)
+        return iter(()) if first_row is None else self._go_on(source, path, Entry(first_row))
+
+    def _was_rotated(self, source: Source, path: str, own: Entry) -> bool:
+        """Whether a learned file has moved to this path, or the one that was here has moved on."""
+        if (first_row := _first_row(source, path)) == own.first_row:
+            return False
+        entries = self._entries.items()
+        if any(_holds(source, path, entry) for _, entry in entries if entry.first_row == first_row):
+            return True
+        copies = [other for other, entry in entries if entry.first_row == own.first_row]
+        return any(_holds(source, other, own) for other in (*copies, *source.paths))
+
+    def _go_on(self, source: Source, path: str, own: Entry) -> Iterator[Chunk]:
+        """From the furthest that these rows were learned, under any name."""
         ahead = {
             other: entry
             for other, entry in self._entries.items()
@@ -75,7 +97,7 @@ class Ledger:
             return self._resume(source, path, own, "")
         if ahead:
             log.warning(f"{path} begins like {min(ahead)} but then differs, so it counts as new.")
-        self._entries[place] = own
+        self._entries[os.path.realpath(path)] = own
         return source.read(path)
 
     def _resume(self, source: Source, path: str, entry: Entry, alias: str) -> Iterator[Chunk]:
@@ -89,6 +111,22 @@ class Ledger:
     def advance(self, path: str, chunk: Chunk) -> None:
         entry = self._entries[place := os.path.realpath(path)]
         self._entries[place] = entry.after(chunk)
+
+
+def _first_row(source: Source, path: str) -> Bookmark | None:
+    first = source.peek(path)
+    return None if first is None else Bookmark().after(first[:1])
+
+
+def _holds(source: Source, path: str, entry: Entry) -> bool:
+    """Whether a file begins with all the rows that an entry has learned."""
+    try:
+        if is_pipe(path) or not entry.learned.rows or _first_row(source, path) != entry.first_row:
+            return False
+        next(source.read(path, entry.learned), None)
+    except HMSError:
+        return False
+    return True
 
 
 def _refuse_shorter_copy(source: Source, path: str, own: Entry, ahead: Mapping[str, Entry]) -> None:

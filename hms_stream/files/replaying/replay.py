@@ -89,6 +89,8 @@ class Replay:
                         yield followed, piece[:room]
                         piece = piece[room:]
                     yield followed, piece
+        if self._state and self._state.position:  # a file may have moved, and brought no new row
+            self._unsaved |= self._ledger.dump() != self._state.position["files"]
 
     def _step(self, path: str | None, chunk: Chunk, sink: Sink, strict: bool) -> None:
         self._unsaved = False  # a step that fails halfway leaves nothing fit to be saved
