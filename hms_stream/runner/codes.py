@@ -9,6 +9,9 @@ NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 9999
 CODES = frozenset({*NINES, *(-code for code in NINES), -200, -32768, -32767, 32767, 65535})
 FEWEST_REPEATS = 3
 GAP = 0.25  # between a code and the other values, as a share of their range
+# A logger that overflows writes its code right beside real values. Its many repeats give it away.
+OVERFLOW_FROM = 999  # a humidity may well rest at 99
+OVERFLOW_SHARE = 0.01  # of all records
 
 
 @dataclass
@@ -34,13 +37,14 @@ class CodeWatch:
                 self.counts[text] = self.counts.get(text, 0) + len(values) - len(others)
             values = others
 
-    def suspects(self) -> dict[float, int]:
+    def suspects(self, records: int) -> dict[float, int]:
         return {
             float(code): count
             for code, count in sorted(self.counts.items())
-            if count >= FEWEST_REPEATS and self._stands_apart(float(code))
+            if count >= FEWEST_REPEATS and self._stands_apart(float(code), count / records)
         }
 
-    def _stands_apart(self, code: float) -> bool:
+    def _stands_apart(self, code: float, share: float) -> bool:
         gap = max(self.low - code, code - self.high)
-        return gap > GAP * (self.high - self.low) or code < 0 <= self.low
+        overflows = gap > 0 and abs(code) >= OVERFLOW_FROM and share >= OVERFLOW_SHARE
+        return overflows or gap > GAP * (self.high - self.low) or code < 0 <= self.low

@@ -60,7 +60,7 @@ def _suspected_codes(runners: Sequence[Runner]) -> list[dict[str, Any]]:
     counts: Counter[tuple[str, float]] = Counter()
     for runner in runners:
         for name in runner.codes.keys() & {runner.settings.target, *runner.columns.features}:
-            for value, count in runner.codes[name].suspects().items():
+            for value, count in runner.codes[name].suspects(runner.records).items():
                 counts[name, value] += count
     return [
         {"column": name, "value": value, "count": count}

@@ -121,3 +121,16 @@ def test_a_missing_value_code_is_pointed_out():
 def test_settings_that_contradict_each_other_are_refused(settings):
     with pytest.raises(HMSError):
         Settings(target="y", **settings)
+
+
+@pytest.mark.parametrize(
+    ("value", "codes"),
+    [
+        (lambda o: min(max(round(5000 * o["a"]), -7999), 7999), [-7999, 7999]),
+        (lambda o: min(80 + 15 * o["a"], 99), []),
+        (lambda o: o["seq"] * 7 % 1000, []),
+    ],
+)
+def test_a_code_for_overflow_is_pointed_out_though_real_values_come_close(value, codes):
+    runner, _ = fed([o | {"x": value(o)} for o in readings(4000)])
+    assert [found["value"] for found in summarize([runner])["suspected_missing_codes"]] == codes
