@@ -13,6 +13,9 @@ COUNTER_WORDS = {
     *("counter", "i", "id", "idx", "index", "n", "no", "nr", "offset"),
     *("record", "row", "seq", "sequence", "unnamed"),
 }
+# What a data frame's index is called in Parquet, and in text. Its rows may come in any order.
+INDEX = re.compile(r"__index_level_\d+__")
+UNNAMED_FIRST = re.compile(r"unnamed 1|Unnamed: 0(\.\d+)?")
 EPOCH_SECONDS = (6e8, 4.2e9)  # 1989 to 2103
 EPOCH_UNITS = (1, 1e3, 1e6, 1e9)
 SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
@@ -36,6 +39,8 @@ def reason_to_ignore(name: str, values: np.ndarray, texts: int, key_ids: np.ndar
         return TIMESTAMP
     if any(_is_counter(values, steps, bool(words & COUNTER_WORDS)) for steps in runs):
         return COUNTER
+    if INDEX.fullmatch(name) or (UNNAMED_FIRST.fullmatch(name) and _are_whole(values)):
+        return COUNTER
     return None
 
 
@@ -51,12 +56,16 @@ def _is_timestamp(values: np.ndarray, steps: np.ndarray, named_so: bool) -> bool
 
 
 def _is_counter(values: np.ndarray, steps: np.ndarray, named_so: bool) -> bool:
-    if (values != np.floor(values)).any():
+    if not _are_whole(values):
         return False
     if named_so:  # it may have gaps, as in one partition of a topic, or start again
         return _mostly(steps > 0)
     # It must never fall: an hour of the day rises by one too, most of the time.
     return len(steps) >= FEWEST_STEPS and bool((steps >= 0).all()) and _mostly(steps == 1)
+
+
+def _are_whole(values: np.ndarray) -> bool:
+    return bool((values == np.floor(values)).all())
 
 
 def _mostly(holds: np.ndarray) -> bool:

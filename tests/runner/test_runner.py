@@ -134,3 +134,9 @@ def test_settings_that_contradict_each_other_are_refused(settings):
 def test_a_code_for_overflow_is_pointed_out_though_real_values_come_close(value, codes):
     runner, _ = fed([o | {"x": value(o)} for o in readings(4000)])
     assert [found["value"] for found in summarize([runner])["suspected_missing_codes"]] == codes
+
+
+@pytest.mark.parametrize("name", ["__index_level_0__", "unnamed 1", "Unnamed: 0"])
+def test_a_shuffled_index_is_no_feature(name):
+    runner, _ = fed([o | {name: o["seq"] * 389 % 700} for o in readings(700)])
+    assert runner.columns.ignored[name] == "row counter"
