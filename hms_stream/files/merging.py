@@ -84,6 +84,7 @@ def merge_parts(parts: Sequence[Part], target: str | None = None) -> Runner:
         merged.records += part.runner.records
         merged.refusals += part.runner.refusals
         merged.columns.texts += part.runner.columns.texts
+        merged.columns.lost_numbers += part.runner.columns.lost_numbers
         for name, verdict in part.runner.columns.verdicts.items():
             if verdict is None or name not in merged.columns.verdicts:
                 merged.columns.verdicts[name] = verdict

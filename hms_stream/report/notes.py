@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hms_stream.report.text import counted, joined, shortened
+from hms_stream.runner.columns import TEXT_AT_FIRST
 
 Summary = dict[str, Any]  # as runner.summary gives it
 CHANGES_LISTED = 10
@@ -57,6 +58,11 @@ def remarks(summary: Summary) -> Iterator[str]:
     if texts := summary["text_in_features"]:
         cells = counted(sum(texts.values()), "cell")
         yield f"Text in {cells} of {joined(list(texts), 6)} was taken as missing."
+    if late := [name for name, why in summary["ignored"].items() if why == TEXT_AT_FIRST]:
+        yield (
+            f"{joined(late, 6)} began as text and was left out, but has held mostly numbers since. "
+            "To use it, start afresh and name it in --features, with the other features."
+        )
     if keys := summary["refused_keys"]:
         yield f"Keys past --max-keys were refused, first {joined(keys)}. Raise it to learn them."
     if summary["models"] and not any(model["accepted"] for model in summary["models"]):

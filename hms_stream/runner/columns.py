@@ -12,7 +12,7 @@ import numpy as np
 
 from hms_stream.core.options import MAX_WIDTH
 from hms_stream.runner.block import Block
-from hms_stream.runner.rule import reason_to_ignore
+from hms_stream.runner.rule import TEXT, reason_to_ignore
 from hms_stream.runner.settings import Settings
 
 REVIEWS = (8, 16, 32, 64, 128, 256, 512)
@@ -22,6 +22,7 @@ MAX_LATE_FEATURES = 256
 MAX_COLUMNS = 2 * MAX_WIDTH
 
 EMPTY = "empty"
+TEXT_AT_FIRST = "text at first, then mostly numbers"
 IGNORED = "named in --ignore"
 NOT_CHOSEN = "not named in --features"
 NO_ROOM = "past the limit on features"
@@ -33,6 +34,7 @@ class Columns:
         self.verdicts: dict[str, str | None] = {}  # why a column is left out; None for a feature
         self.blank: set[str] = set()  # seen, but not yet with a value
         self.texts: Counter[str] = Counter()
+        self.lost_numbers: Counter[str] = Counter()  # in columns that are left out as text
         self.room = MAX_WIDTH
         self.records_kept = 0
         self._kept = np.full((2, KEPT), np.nan)  # key ids and targets
@@ -45,6 +47,9 @@ class Columns:
     @property
     def ignored(self) -> dict[str, str]:
         left_out = {name: verdict for name, verdict in self.verdicts.items() if verdict}
+        for name, count in self.lost_numbers.items():
+            if left_out.get(name) == TEXT and count > self.texts[name]:
+                left_out[name] = TEXT_AT_FIRST
         return left_out | {name: self._by_settings(name) or EMPTY for name in sorted(self.blank)}
 
     @property
@@ -66,6 +71,9 @@ class Columns:
         self._judge_newcomers(block)
         for name in block.is_text.keys() & self.verdicts.keys():
             self.texts[name] += int(block.is_text[name].sum())
+        for name in block.numbers.keys() & self.texts.keys():
+            if self.verdicts.get(name) == TEXT:
+                self.lost_numbers[name] += int(np.isfinite(block.numbers[name]).sum())
         if not self.final:
             self._keep(block)
 
@@ -134,6 +142,7 @@ class Columns:
             "verdicts": self.verdicts,
             "blank": sorted(self.blank),
             "texts": dict(sorted((+self.texts).items())),
+            "lost_numbers": dict(sorted((+self.lost_numbers).items())),
             "room": self.room,
             "records_kept": self.records_kept,
         }
@@ -144,6 +153,7 @@ class Columns:
         self.verdicts = dict(meta["verdicts"])
         self.blank = set(meta["blank"])
         self.texts = Counter(meta["texts"])
+        self.lost_numbers = Counter(meta["lost_numbers"])
         self.room = int(meta["room"])
         if kept.size:
             numbers = dict(zip(self.verdicts, kept[2:], strict=True))

@@ -192,3 +192,14 @@ def test_the_demo_beats_river_on_faulty_sensors_and_writes_a_report(here):
     ours, *rivals = (float(row[-2].replace(",", "")) for row in rows)
     assert ours < min(rivals)
     assert [path.name for path in here.iterdir()] == ["hms-stream-demo.html"]
+
+
+@pytest.mark.parametrize("start", [["OFF"] * 300, [""] * 600 + ["Calibrating"]])
+def test_a_column_that_turns_from_text_to_numbers_is_pointed_out(start):
+    rows = lines(2000)
+    rows[: len(start)] = [f"{cell},0,s0,5\n" for cell in start]
+    for length in (550, 2000):
+        text = " ".join(replay(write("feed.csv", rows[:length]), "--state", "state").out.split())
+        assert ("a began as text" in text and "--features" in text) == (length == 2000)
+    assert "site (text or dates)" in text
+    assert "a" in replay("feed.csv", "--features", "a,b", "--json").json["features"]
