@@ -68,7 +68,7 @@ def consume(
     from hms_stream.kafka import HMSConsumer
 
     check_state(consumer.state)
-    options = asdict(broker) | asdict(columns) | asdict(consumer) | asdict(operator)
+    options = asdict(broker) | asdict(columns) | asdict(consumer) | asdict(operator.options())
     options["features"] = None if columns.features is None else comma_separated(columns.features)
     options["ignore"] = comma_separated(columns.ignore)
     show_summary(HMSConsumer(**options).run(), as_json)

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from hms_stream.core.options import Options
+from hms_stream.errors import HMSError
 
 if TYPE_CHECKING:
     from hms_stream.files.reading import ReadOptions
@@ -83,7 +84,14 @@ class OperatorFlags:
     seed: Annotated[int, flag("N", "Seed of the random draws.")] = 0
 
     def options(self) -> Options:
-        return Options(**asdict(self))
+        values = asdict(self)
+        try:
+            return Options(**values)
+        except HMSError as error:  # it begins with the option's name in Python
+            name, _, rest = str(error).partition(" ")
+            if name not in values:
+                raise
+            raise HMSError(f"--{name.replace('_', '-')} {rest}") from None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -80,7 +80,7 @@ class Runner:
         name = self.settings.target
         target = records.numbers.get(name, np.full(len(records), np.nan))
         unusable = np.isinf(target) | records.is_text.get(name, False)
-        reason = f"the target is not a finite number: {quoted(name)}"
+        reason = f"the target is not a finite number: {quoted(name)} holds text or infinity"
         refused |= dict.fromkeys(np.flatnonzero(unusable).tolist(), reason) | dict(records.faults)
         unusable[list(records.faults)] = True
 
@@ -115,7 +115,8 @@ class Runner:
 
     def _objection_to(self, key: Key) -> str | None:
         if key is None:
-            return "no key" + (f": {quoted(self.settings.key)}" if self.settings.key else "")
+            column = self.settings.key
+            return "no key" + (f": {quoted(column)} has no value" if column else "")
         if len(key) > MAX_KEY_LENGTH:
             return f"the key is too long: {quoted(key)} has over {MAX_KEY_LENGTH:,} characters"
         if len(self.keyed.ids) < self.settings.max_keys:

@@ -24,7 +24,7 @@ class Settings:
         object.__setattr__(self, "ignore", tuple(sorted(set(self.ignore))))
         if self.features is not None:
             object.__setattr__(self, "features", tuple(sorted(set(self.features))))
-        object.__setattr__(self, "max_keys", whole_number("max_keys", self.max_keys, 1))
+        object.__setattr__(self, "max_keys", whole_number("--max-keys", self.max_keys, 1))
 
         if self.key is not None and self.key_from_message:
             raise HMSError("Give --key or --key-from-message, not both.")

@@ -53,7 +53,10 @@ def test_keys_past_the_limit_are_refused_by_name():
     objects = [{"sensor": key, "a": 1, "y": 2} for key in (7, "7", 7.0, "b", "c", None, "b")]
     runner, [results] = fed(objects, key="sensor", max_keys=2)
     assert list(runner.models) == ["7", "b"]
-    assert results.refused == {4: "too many keys: 'c' is past --max-keys 2", 5: "no key: 'sensor'"}
+    assert results.refused == {
+        4: "too many keys: 'c' is past --max-keys 2",
+        5: "no key: 'sensor' has no value",
+    }
     assert summarize([runner])["refused_keys"] == ["c"]
 
 
