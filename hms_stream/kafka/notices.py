@@ -4,7 +4,7 @@ import logging
 import time
 from collections import Counter
 
-from hms_stream.runner.names import listed, quoted, suggestion
+from hms_stream.runner.names import MOST_LISTED, did_you_mean, listed, quoted
 from hms_stream.runner.records import Records
 from hms_stream.runner.results import Results
 from hms_stream.runner.runner import NO_TARGET, Runner
@@ -66,6 +66,7 @@ class Notices:
         self._is_judged, settings = True, self._settings
         problems = []
         wanted = [("--features", name) for name in settings.features or ()]
+        wanted += [("--ignore", name) for name in settings.ignore]
         if self._unused.total() >= NEARLY_ALL * self._messages:
             [(reason, _)] = self._unused.most_common(1)
             problems.append(
@@ -75,10 +76,11 @@ class Notices:
             wanted = [("--target", settings.target), ("--key", settings.key or ""), *wanted]
         absent = [(flag, name) for flag, name in wanted if name and name not in self._fields]
         if absent and self._fields:
-            flag, name = absent[0]
-            hint = suggestion(name, self._fields, "fields")
-            problems.append(f"{flag}: no message so far has the field {quoted(name)}. {hint}")
-        elif problems:
-            problems.append(f"The fields seen: {listed(self._fields)}.")
+            problems += [
+                f"{flag}: no message so far has the field {quoted(name)}. "
+                f"{did_you_mean(name, self._fields)}".rstrip()
+                for flag, name in absent[:MOST_LISTED]
+            ]
         if problems:
+            problems.append(f"The fields seen: {listed(self._fields)}.")
             log.warning(" ".join(problems))

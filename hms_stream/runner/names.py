@@ -33,8 +33,12 @@ def nearest(name: str, names: Iterable[str]) -> list[str]:
     return [other for other in best if scores[other] >= ALIKE]
 
 
+def did_you_mean(name: str, names: Iterable[str]) -> str:
+    close = " or ".join(map(quoted, nearest(name, names)))
+    return f"Did you mean {close}?" if close else ""
+
+
 def suggestion(name: str, names: Iterable[str], noun: str = "columns") -> str:
     """What to tell someone who asked for a column that is not among `names`."""
     names = list(names)
-    close = " or ".join(map(quoted, nearest(name, names)))
-    return (f"Did you mean {close}? " if close else "") + f"The {noun} seen: {listed(names)}."
+    return f"{did_you_mean(name, names)} The {noun} seen: {listed(names)}.".lstrip()

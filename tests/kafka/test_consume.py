@@ -208,3 +208,11 @@ def test_metrics_count_what_the_summary_counts(topic):
         **{"hms_records_total": 2501, "hms_dead_letters_total": 1, "hms_lag": 0, "hms_models": 1},
         "hms_acceptance_rate": pytest.approx(model["acceptance_rate"]),
     }
+
+
+def test_each_ignored_name_that_no_message_has_is_told(topic):
+    topic.send(readings(200))
+    error = topic.consume(ignore="A,nosuch,seq").err
+    assert "--ignore: no message so far has the field 'A'. Did you mean 'a'?" in error
+    assert "has the field 'nosuch'" in error
+    assert "has the field 'seq'" not in error
