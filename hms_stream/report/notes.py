@@ -65,7 +65,11 @@ def remarks(summary: Summary) -> Iterator[str]:
         )
     if keys := summary["refused_keys"]:
         yield f"Keys past --max-keys were refused, first {joined(keys)}. Raise it to learn them."
-    if summary["models"] and not any(model["accepted"] for model in summary["models"]):
+    if summary["records"] == summary["skipped"]:
+        if summary["records"]:
+            flags = "--target and --key" if summary["key"] else "--target"
+            yield f"No record was learned. Check {flags}: in a message, letter case counts."
+    elif not any(model["accepted"] for model in summary["models"]):
         yield "The stream ended within the warm-up, so the sample is empty. --n-pilot shortens it."
     if summary["mae"] is not None and not summary["features"]:
         yield "No column serves as a feature, so the forecast rests on the target alone."

@@ -14,7 +14,7 @@ MOST_COEFFICIENTS = 60
 
 
 def summary_text(summary: Summary) -> str:
-    models = summary["models"]
+    models = summary["models"] if summary["records"] > summary["skipped"] else []
     sections = [list(overview(summary))]
     if len(models) == 1:
         sections.append(list(coefficients(models[0])))
@@ -42,10 +42,10 @@ def overview(summary: Summary) -> Iterator[str]:
         "Ignored": notes.ignored_columns(summary),
         "Records": [f"{summary['records']:,} read, {learned:,} learned"],
         "Skipped": notes.skipped_records(summary),
-        "Accepted": [total("accepted")],
-        "Outliers": [total("outliers")],
+        "Accepted": [total("accepted")] if learned else [],
+        "Outliers": [total("outliers")] if learned else [],
         "Stuck": [total("stuck")] if any(model["stuck"] for model in models) else [],
-        "Regime changes": [notes.regime_changes(models[0])] if len(models) == 1 else [],
+        "Regime changes": [notes.regime_changes(models[0])] if len(models) == 1 and learned else [],
         "Forecast error": [] if summary["mae"] is None else [error],
     }
     for label, lines in facts.items():

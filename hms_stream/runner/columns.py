@@ -23,6 +23,7 @@ MAX_COLUMNS = 2 * MAX_WIDTH
 
 EMPTY = "empty"
 TEXT_AT_FIRST = "text at first, then mostly numbers"
+UNSEEN = "only in skipped records"
 IGNORED = "named in --ignore"
 NOT_CHOSEN = "not named in --features"
 NO_ROOM = "past the limit on features"

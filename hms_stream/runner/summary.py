@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hms_stream.runner.columns import EMPTY, UNSEEN
 from hms_stream.runner.models import TALLY
 from hms_stream.runner.runner import Runner
 
@@ -17,7 +18,10 @@ def summarize(runners: Sequence[Runner]) -> dict[str, Any]:
     skipped = sum((runner.skipped for runner in runners), Counter[str]())
     texts = sum((runner.columns.texts for runner in runners), Counter[str]())
     features = list(dict.fromkeys(name for r in runners for name in r.columns.features))
-    ignored = {name: why for r in runners for name, why in r.columns.ignored.items()}
+    judged_last = sorted(runners, key=lambda runner: bool(runner.keyed.ids))
+    ignored = {name: why for r in judged_last for name, why in r.columns.ignored.items()}
+    if not any(runner.keyed.ids for runner in runners):  # no record got as far as its columns
+        ignored = {name: UNSEEN if why == EMPTY else why for name, why in ignored.items()}
     tallies = np.concatenate([np.zeros(0, TALLY), *(runner.keyed.tallies for runner in runners)])
     return {
         "records": sum(runner.records for runner in runners),

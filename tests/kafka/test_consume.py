@@ -216,3 +216,11 @@ def test_each_ignored_name_that_no_message_has_is_told(topic):
     assert "--ignore: no message so far has the field 'A'. Did you mean 'a'?" in error
     assert "has the field 'nosuch'" in error
     assert "has the field 'seq'" not in error
+
+
+@pytest.mark.parametrize("slip", [{"key": "Sensor"}, {"target": "yy"}])
+def test_the_summary_of_a_run_that_learned_nothing_says_so(topic, slip):
+    topic.send(readings(200), partition=0)
+    text = topic.consume(**slip).out
+    assert "No record was learned. Check --target" in text
+    assert not any(word in text for word in ("empty", "Coefficients", "--n-pilot", "Accepted"))
