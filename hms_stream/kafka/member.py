@@ -94,6 +94,12 @@ class Member(ConsumerRebalanceListener):
             partition.save()
             self.partitions[place] = partition
             log.info(f"Reading {partition.name} from offset {partition.offset:,}, {why}.")
+            if self._job.from_beginning and partition.began > first:
+                log.warning(
+                    f"--from-beginning has no effect on {partition.name}: its saved offset wins, "
+                    f"and the messages before offset {partition.began:,} were never read. To "
+                    "learn them, start afresh with another --state and --group-id."
+                )
         self._first_ends.setdefault(place, end)
         self._consumer.seek(place, start)
         self._consumer.resume(place)

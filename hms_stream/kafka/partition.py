@@ -24,6 +24,7 @@ class Partition:
         self.state = State(job.state, job.settings, {"topic": job.topic, "partition": number})
         position = self.state.position or {}
         self.offset: int = position.get("offset", -1)  # of the next message to learn
+        self.began: int = position.get("began", 0)  # the offset at which reading began
         self.saved_by: str | None = position.get("group")
         self.committed: int | None = None
         self.end = 0  # of the partition, when last seen
@@ -41,7 +42,7 @@ class Partition:
         """Where to read from, given the offsets that the broker has."""
         start = first if from_beginning else end
         if self.offset < 0:
-            self.offset = start
+            self.offset = self.began = start
         elif self.offset < first:
             gone = f"its oldest is {first:,}, so {first - self.offset:,} messages were deleted"
             self._jump_to(first, gone)
@@ -70,7 +71,7 @@ class Partition:
                 "or start afresh with another --state and --group-id."
             )
         log.warning(f"{loss} Going on from offset {offset:,}.")
-        self.offset, self._last, self.is_rewritten = offset, None, False
+        self.offset, self.began, self._last, self.is_rewritten = offset, offset, None, False
 
     def learn(
         self, messages: Sequence[Message], decode: Decode
@@ -91,7 +92,12 @@ class Partition:
 
     def save(self) -> None:
         """The first save takes the checkpoint over. Raises Superseded if another has done so."""
-        position = {"offset": self.offset, "last": self._last, "group": self._job.group_id}
+        position = {
+            "offset": self.offset,
+            "began": self.began,
+            "last": self._last,
+            "group": self._job.group_id,
+        }
         started = time.monotonic()
         if position != self.state.position or not self.state.is_ours():
             self.state.save(position)

@@ -224,3 +224,14 @@ def test_the_summary_of_a_run_that_learned_nothing_says_so(topic, slip):
     text = topic.consume(**slip).out
     assert "No record was learned. Check --target" in text
     assert not any(word in text for word in ("empty", "Coefficients", "--n-pilot", "Accepted"))
+
+
+def test_from_beginning_that_comes_too_late_is_told_the_way_on(topic):
+    topic.send(readings(100), partition=0)
+    topic.run(from_beginning=False)
+    error = topic.consume().err
+    assert error.count("--from-beginning has no effect") == 1
+    assert "before offset 100 were never read" in error
+    afresh = {"state": topic.folder / "new", "group_id": f"{topic.name}-new"}
+    assert topic.run(**afresh)["records"] == 100
+    assert "no effect" not in topic.consume(**afresh).err
