@@ -40,6 +40,13 @@ CHOICES = {
     "compression_type": ("gzip", "lz4", "snappy", "zstd"),
     "isolation_level": ("read_committed", "read_uncommitted"),
 }
+# The other numbers are sizes and time limits, with which nothing works at 0.
+MAY_BE_ZERO = (
+    *("batch_size", "connections_max_idle_ms", "fetch_max_wait_ms", "fetch_min_bytes"),
+    *("linger_ms", "metadata_max_age_ms", "reconnect_backoff_ms", "reconnect_backoff_max_ms"),
+    *("retries", "retry_backoff_ms"),
+)
+LARGEST = 2**31 - 1  # that the protocol can carry
 FILES = ("ssl_cafile", "ssl_certfile", "ssl_keyfile", "ssl_crlfile")
 ADDRESS = re.compile(r"(\[[0-9a-fA-F:.%\w]+\]|[\w.-]+)(:(?P<port>[0-9]{1,5}))?")
 
@@ -128,9 +135,22 @@ def _checked(name: str, value: Any, place: str) -> tuple[str, Any]:
     if name in RESERVED:
         raise HMSError(f"{place}: {name} cannot be set: {RESERVED[name]}.")
     try:
-        return name, _from_text(name, value) if isinstance(value, str) else value
+        value = _from_text(name, value) if isinstance(value, str) else value
+        _check_range(name, value)
     except ValueError as error:
         raise HMSError(f"{place}: {name} must be {error}.") from None
+    return name, value
+
+
+def _is_number(name: str) -> bool:
+    return type(KNOWN[name]) in (int, float) or name.endswith("_bytes")
+
+
+def _check_range(name: str, value: Any) -> None:
+    least = 0 if name in MAY_BE_ZERO else 1
+    is_off = name == "connections_max_idle_ms" and value == -1
+    if _is_number(name) and type(value) is int and not (least <= value <= LARGEST or is_off):
+        raise ValueError(f"a whole number from {least} to {LARGEST:,}")
 
 
 def _from_text(name: str, text: str) -> Any:
@@ -142,7 +162,7 @@ def _from_text(name: str, text: str) -> Any:
         return tuple(map(int, re.findall(r"\d+", text)))
     if isinstance(default, bool):
         return _one_of(text, ("true", "false")) == "true"
-    if isinstance(default, int | float) or name.endswith("_bytes"):
+    if _is_number(name):
         if not re.fullmatch(r"[0-9]{1,15}", text):
             raise ValueError("a whole number")
         return int(text)

@@ -50,6 +50,8 @@ def test_flags_win_over_the_environment_and_that_over_the_file(tmp_path, monkeyp
         (f"ssl_cafile={SECRET}", "a file that exists"),
         ("security_protocol=SASL_SSL", "sasl_mechanism"),
         ("enable_auto_commit=true", "cannot be set"),
+        ("max_poll_records=0", "max_poll_records must be a whole number from 1"),
+        ("fetch_max_wait_ms=3000000000", "from 0 to 2,147,483,647"),
         ("request_timeout_ms=1", "do not fit"),
     ],
 )
