@@ -222,6 +222,14 @@ def test_a_part_from_another_process_is_named_in_a_warning(size, slopes, offset)
         merge([learned(*stream(5000)), learned(X, y + offset)])
 
 
+@pytest.mark.parametrize("size", [200, 2000])
+def test_a_small_part_that_is_far_off_is_left_out_and_named_alone(size):
+    X, y = stream(24_000 + size)
+    y[-size:] = -9999
+    with pytest.warns(HMSWarning, match="fits part 8 poorly"):
+        assert error(merge(split(X, y, [3000] * 8 + [size]))) < 0.05
+
+
 def test_a_dead_sensor_does_not_win_by_its_perfect_fit():
     X, y = stream(21_000)
     y[-1000:] = 0

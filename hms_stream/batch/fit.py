@@ -153,9 +153,9 @@ class Fitter:
         )
 
     def first_pilot(self) -> np.ndarray:
-        problem = self.design.problem(self.pilot_rows)
         if self.options.pilot == "huber":
-            return fit_pilot(problem)
+            return fit_pilot(self.design.problem(self.design.lively(self.pilot_rows)))
+        problem = self.design.problem(self.pilot_rows)
         return fit_huber(problem, HUGE, np.zeros(len(problem.design)), max_steps=4).line
 
     def round(self, pilot: np.ndarray) -> Round:
@@ -163,7 +163,8 @@ class Fitter:
         wanted = shared.burn_in + shared.n_sub
         # The first candidates give the scale too: the pilot's own rows would understate it.
         first = self.table.draw(min(max(wanted, LEAST_SCALE_ROWS), BLOCK), self.rng, replace=True)
-        candidates, scale = Candidates(self.table, line, first), scale_of(first, line)
+        candidates = Candidates(self.table, line, first)
+        scale = scale_of(self.design.lively(first), line)
         key = int(self.rng.integers(2**63))
         rounds: list[Round] = []
         for tau in self.taus(scale):

@@ -14,6 +14,8 @@ def numbers(name: str, values: ArrayLike) -> np.ndarray:
         array = np.asarray(values)
         if array.dtype.kind in "cUSMm":
             raise TypeError(f"it holds {array.dtype.name}")
+        if array.dtype == object and hasattr(values, "isna"):  # pandas' NA is no float
+            array = np.where(values.isna(), np.nan, array)
         if isinstance(values, np.ma.MaskedArray):
             array = np.where(np.ma.getmask(values), np.nan, array)
         return np.asarray(array, np.float64, order="C")

@@ -40,7 +40,7 @@ class SourceCache(FunctionCache):
         with suppress(Exception):  # a damaged cache only costs a compilation
             found = self._load_overload(sig, target_context)  # spares loading the compiler
         if found is None:
-            announce_compilation("Later runs reuse the result.")
+            announce_compilation("Each part is compiled once, when it is first needed.")
         return found
 
     def save_overload(self, sig: Any, data: Any) -> None:
@@ -55,7 +55,7 @@ class NoCache(NullCache):
 
 @cache
 def announce_compilation(outlook: str) -> None:
-    logging.getLogger("hms_stream").info("Compiling the operator for this machine. %s", outlook)
+    logging.getLogger("hms_stream").info("Compiling for this machine. %s", outlook)
 
 
 def compiled(function: Function) -> Function:

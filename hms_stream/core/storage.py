@@ -15,6 +15,7 @@ import json
 import math
 import os
 import secrets
+import shutil
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
@@ -111,6 +112,8 @@ def atomic_file(path: StrPath) -> Iterator[BinaryIO]:
     draft = final.with_name(f".{final.name[:100]}.{secrets.token_hex(4)}.tmp")
     try:
         with draft.open("xb") as file:
+            if final.is_file():
+                shutil.copymode(final, draft)
             yield file
             file.flush()
             os.fsync(file.fileno())

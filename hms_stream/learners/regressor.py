@@ -7,7 +7,7 @@ from river import base
 from river.conf import Interval
 from river.utils.pretty import print_table
 
-from hms_stream.core.guards.columns import filled
+from hms_stream.core.guards.columns import filled, is_trusted
 from hms_stream.core.inputs import as_targets, as_weights
 from hms_stream.learners.frames import columns_of, series_like, targets_of
 from hms_stream.learners.learner import Learner
@@ -86,10 +86,16 @@ class HMSRegressor(Learner, base.MiniBatchRegressor):
     def debug_one(self, x: Record, decimals: int = 5) -> str:
         """A table of the contributions that add up to `predict_one(x)`, largest first.
 
-        "Tracking" is what the forecast adds to the plain line.
+        "Tracking" is what the forecast adds to the plain line. A missing or broken feature is
+        marked as filled in.
         """
-        values = filled(np.array(self._feed.arrange(x)), self._named.engine.state.vectors)
-        terms = [*zip(map(str, self.weights), values, self.weights.values(), strict=True)]
+        vectors, given = self._named.engine.state.vectors, np.array(self._feed.arrange(x))
+        sound = is_trusted(given, vectors)
+        values = filled(np.where(sound, given, np.nan), vectors)
+        names = [
+            f"{n}{'' if ok else ' (filled in)'}" for n, ok in zip(self.weights, sound, strict=True)
+        ]
+        terms = [*zip(names, values, self.weights.values(), strict=True)]
         terms.append(("Intercept", 1.0, self.intercept))
         line = sum(value * weight for _, value, weight in terms)
         terms.append(("Tracking", 1.0, self.predict_one(x) - line))

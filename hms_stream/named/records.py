@@ -59,12 +59,12 @@ class RecordFeed:
             except (KeyError, TypeError, struct.error):
                 pass
         values, y = self.arrange(x), target_value(y)
-        known = x.keys() <= self._layout.places.keys()
+        known = self._layout.places.keys() >= set(x.keys())
         if known and ON_OR_OFF.issuperset(self._indicators(values)):
             self._engine.learn_one(values, y, w)
             return
         row = np.array([[feature_value(name, value) for name, value in x.items()]])
-        self.model.update_columns(list(x), row, np.array([y]), np.array([w]))
+        self.model.update_columns(list(x.keys()), row, np.array([y]), np.array([w]))
 
     def arrange(self, x: Record) -> list[float]:
         """The record in the operator's columns. Unknown names are passed over."""

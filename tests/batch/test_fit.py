@@ -211,3 +211,11 @@ def test_bad_options_are_refused_by_name(options, message):
 def test_bad_data_is_refused(X, y, message):
     with pytest.raises(HMSError, match=message):
         fit_batch(X, y)
+
+
+def test_a_machine_that_is_mostly_at_rest_is_learned_from_its_running_hours():
+    rng = np.random.default_rng(0)
+    running = rng.random(30_000) < 0.3
+    X = rng.normal(10, 2, (30_000, 4)) * running[:, None]
+    y = X @ SLOPES + rng.normal(size=30_000) * running
+    assert fit_batch(X, y, seed=0).coef_ == pytest.approx(SLOPES, abs=0.15)

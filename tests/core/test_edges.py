@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from hms_stream import HMSOperator
@@ -117,6 +118,11 @@ def test_a_wild_value_anywhere_poisons_nothing(wild, first):
     clean = (stream.X[:, 1] == stream.X[:, 1].clip(-9, 9)) & (np.arange(4000) > 1500)
     assert op.coef_ == pytest.approx(stream.slopes, abs=0.12)
     assert stream.miss(steps.prediction, clean) < 0.15
+
+
+def test_a_frame_may_hold_pandas_own_missing_value():
+    frame = pd.DataFrame({"a": [1, None, 3], "b": [1, 2, 4]}, dtype="Float64")
+    assert HMSOperator().update_many(frame, [1, 2, 3]).prediction.shape == (3,)
 
 
 def test_a_missing_feature_is_filled_with_its_usual_value():

@@ -149,3 +149,27 @@ def test_a_feature_that_rests_for_long_gives_no_wild_forecast_when_it_moves(trac
     resting = jitter.round(3) + 5 * (np.arange(20_000) // 2500 % 2)
     steps = steps_of(np.column_stack([stream.X, resting]), stream.y, track=track)
     assert np.abs(steps.prediction - stream.y)[200:].max() < 2.5 * np.ptp(stream.y)
+
+
+def daylight(seed):
+    """Near-silent nights, and days that rise and fall in large, uneven steps."""
+    rng, time = np.random.default_rng(seed), np.arange(20_000)
+    sun = np.maximum(np.sin(time * 2 * np.pi / 144) - 0.2, 0)
+    y = 800 * sun + rng.normal(size=len(time)) * (0.02 + 10 * sun)
+    return rng.normal(size=(len(time), 2)), y, rng
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ramps_after_quiet_spells_are_followed_and_spikes_on_them_are_not(seed):
+    X, y, rng = daylight(seed)
+    spikes = (rng.random(len(y)) < 0.05) * rng.uniform(1000, 12_000, len(y))
+    by_last_value = np.abs(np.diff(y))[5000:].mean()
+    for fed, allowed in (y, 1.1), (y + spikes, 2.5):
+        assert np.abs(steps_of(X, fed).prediction - y)[5000:].mean() < allowed * by_last_value
+
+
+def test_a_miss_under_half_a_step_of_a_coarse_sensor_is_no_outlier():
+    rng = np.random.default_rng(0)
+    y = 10.0 * np.repeat(rng.choice(4, 500, p=[0.7, 0.1, 0.1, 0.1]), 12)
+    steps = steps_of(rng.normal(size=(len(y), 3)), y)
+    assert not (steps.outlier & (np.abs(y - steps.prediction) < 4))[1000:].any()

@@ -172,3 +172,55 @@ def test_a_stream_that_has_long_been_steady_is_still_watched(event):
     stream.truth += added
     _, predictions = run(np.column_stack([stream.X, on]), stream.y + added)
     assert stream.miss(predictions, slice(154_000, None)) < 0.3
+
+
+@pytest.mark.parametrize(("on", "off"), [(30, 70), (100, 200), (300, 3000)])
+def test_a_machine_that_is_mostly_at_rest_is_learned_from_its_running_hours(on, off):
+    stream, time = line(20_000, d=3), np.arange(20_000)
+    running = time % (on + off) < on
+    y = (stream.y - 5 + 3 * stream.slopes.sum()) * running
+    steps = (op := HMSOperator(seed=0)).update_many((stream.X + 3) * running[:, None], y)
+    assert op.coef_ == pytest.approx(stream.slopes, abs=0.1)
+    assert steps.outlier[running & (time > 5000)].mean() < 0.02
+
+
+def test_rests_that_come_at_random_do_not_hide_the_slopes_either():
+    stream = line(20_000, d=3)
+    running = stream.rng.random(20_000) < 0.3
+    op, _ = run(stream.X * running[:, None], (stream.y - 5) * running)
+    assert op.coef_ == pytest.approx(stream.slopes, abs=0.1)
+
+
+def test_a_frozen_feed_is_counted_and_leaves_no_mark():
+    stream = line(9000)
+    stream.X[3000:8000], stream.y[3000:8000] = stream.X[2999], stream.y[2999]
+    steps = (op := HMSOperator(seed=0)).update_many(stream.X, stream.y)
+    assert op.stats().stuck > 4900
+    assert len(np.unique(op.sample().y)) > 950
+    assert steps.outlier[8000:].mean() < 0.01
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("jitter", [0.001, 0.1])
+def test_a_measured_set_point_keeps_its_slope(jitter, seed):
+    stream = line(24_000, d=3, seed=seed)
+    levels = np.repeat(stream.rng.choice([0, 50, 100], 12), 2000)
+    rest = stream.y - stream.slopes[0] * stream.X[:, 0]
+    stream.X[:, 0] = levels + jitter * stream.X[:, 0]
+    op, predictions = run(stream.X, y := rest + stream.X[:, 0])
+    assert (op.coef_[0], op.stats().regime_changes) == (pytest.approx(1, abs=0.01), 0)
+    assert np.abs(predictions - y)[12_000:].mean() < 0.9
+
+
+def test_a_feature_that_starts_as_a_code_is_used_soon_after_it_recovers():
+    stream = line(1000, d=3)
+    stream.X[:300, 2] = -9999
+    assert stream.miss(run(stream.X, stream.y)[1], slice(600, None)) < 0.4
+
+
+def test_a_code_in_several_columns_is_judged_alike_wherever_their_origins_lie():
+    stream = line(3000, d=2)
+    X = stream.X * [1, 300]
+    X[::50] = stream.y[::100] = -200
+    first, second = (run(X + shift, stream.y)[1] for shift in (0, [1000, 7]))
+    assert first == pytest.approx(second, abs=1e-6)

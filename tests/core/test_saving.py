@@ -61,3 +61,9 @@ def test_a_failed_save_leaves_the_old_file_whole(saved, tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         HMSOperator().save(tmp_path / "state")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [saved]
+
+
+def test_a_save_keeps_the_permissions_of_the_file_that_it_replaces(tmp_path):
+    (path := tmp_path / "private").touch(0o600)
+    HMSOperator().save(path)
+    assert path.stat().st_mode & 0o777 == 0o600

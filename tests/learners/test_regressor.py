@@ -184,3 +184,17 @@ def test_saved_and_pickled_models_go_on_alike_with_names_of_any_kind(tmp_path):
     for twin in twins:
         assert saved_bytes(trained(pairs[300:], twin), tmp_path) == expected
         assert (twin.n_sub, twin.weights) == (80, model.weights)
+
+
+def test_a_row_of_a_frame_is_a_record():
+    pairs = list(records(line(300)))
+    assert trained((pd.Series(x), y) for x, y in pairs).weights == trained(pairs).weights
+
+
+def test_debug_one_marks_a_broken_feature_as_filled_in():
+    table = trained(records(line(500, d=2))).debug_one({"a": 1.0, "b": -9999})
+    assert ("b (filled in)" in table, "a (filled in)" in table, "9,999" in table) == (
+        True,
+        False,
+        False,
+    )

@@ -234,6 +234,10 @@ def move_intercept(line: np.ndarray, vectors: np.ndarray, sign: float) -> None:
     line[0] += sign * total
 
 
+def is_trusted(X: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return (vectors[TRUSTED_LOW, 1:] <= X) & (vectors[TRUSTED_HIGH, 1:] >= X)
+
+
 def filled(X: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.where(np.abs(X) <= HUGE, X, vectors[CENTRE, 1:])
 

@@ -10,7 +10,7 @@ from hms_stream.core.state import FEATURES, HIGH, HUGE, TARGET, State
 FAR_IN_STEPS = 4.5  # a coarse sensor repeats itself in good health, a few steps off the line too
 MOVES_TO_KNOW = 8  # before that, the smallest step may be a fault's own
 RATE_GAIN = 0.005
-LEARNED_ECHOES = 8
+ECHO, MANY_ECHOES = 3, 24  # a repeated record adds the first to a count, and any other takes 1
 
 
 @inlined
@@ -27,7 +27,7 @@ def is_stuck(registers: Any, y: float, residual: float) -> bool:
             return True
         registers.repeat_rate += RATE_GAIN * (1 - registers.repeat_rate)
     elif step > 0:
-        registers.repeats = registers.echoes = 0
+        registers.repeats, registers.echoes = 0, max(registers.echoes - 1, 0)
         registers.moves += 1
         registers.smallest_step = min(registers.smallest_step, step)
         if registers.moves >= MOVES_TO_KNOW:
@@ -39,7 +39,7 @@ def is_stuck(registers: Any, y: float, residual: float) -> bool:
 
 @helper
 def stands_still(state: State, x: np.ndarray, y: float) -> bool:
-    """Whether a whole record has come many times in a row, from features that are known to move.
+    """Whether a whole record repeats, as many have of late, though its features can move.
 
     A frozen logger or a machine at rest would else shrink the scale to nothing, and the chain
     would reject every record that says something of the slopes.
@@ -53,5 +53,5 @@ def stands_still(state: State, x: np.ndarray, y: float) -> bool:
         last = row[FEATURES + j]
         same &= (last == x[j]) | (np.isnan(last) & np.isnan(x[j]))
         lively |= state.vectors[HIGH, j + 1] < HUGE
-    registers.echoes = (registers.echoes + 1) * same
-    return lively and registers.echoes > LEARNED_ECHOES
+    registers.echoes = min(max(registers.echoes + (ECHO if same else -1), 0), 2 * MANY_ECHOES)
+    return same and lively and registers.echoes > MANY_ECHOES

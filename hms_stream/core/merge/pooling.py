@@ -4,12 +4,14 @@ Each part's line counts by its precision: its information matrix over its noise 
 slope is taken from the parts that could see it, and parts of any sizes combine as one pass would.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from hms_stream.core.averaging import SCALE, move_origin
 from hms_stream.core.engine import Engine
+from hms_stream.core.forecast.uncertainty import FAR
 from hms_stream.core.guards.columns import centred, to_problem
 from hms_stream.core.huber import robust_deviation
 from hms_stream.core.linalg import solve
@@ -28,6 +30,7 @@ from hms_stream.core.state import (
 # pooled one, and if that distance squared is this many times what chance gives.
 PLAIN_GAP, BEYOND_CHANCE = 0.5, 8.0
 YOUNG_GAP = 3.0  # the same for a part in its warm-up, whose scale is rough
+MAJORITY = 2 / 3  # of the records
 SCALE_RANGE = 1e6  # keeps the weights of noiseless parts finite
 DESCRIPTION = np.arange(CENTRE, TRUSTED_HIGH + 1)  # of a column
 
@@ -107,17 +110,33 @@ def pool(merged: Engine, views: list[View]) -> tuple[np.ndarray, np.ndarray]:
     variances = np.clip(scales / typical, 1 / SCALE_RANGE, SCALE_RANGE) ** 2
     lead = [view.engine for view in views].index(merged)
 
-    gaps = (lines - combine(lines, matrices, lines[lead])) / typical
     noise = (variances + np.average(variances, weights=sizes)) / 2
-    distances = np.einsum("pj,pjk,pk->p", gaps, matrices, gaps) / noise
-    astray = distances > np.maximum(PLAIN_GAP**2 * sizes, BEYOND_CHANCE * (lines.shape[1] + 3))
+
+    def distances_from(parts: np.ndarray) -> np.ndarray:
+        gaps = (lines - combine(lines[parts], matrices[parts], lines[lead])) / typical
+        return np.einsum("pj,pjk,pk->p", gaps, matrices, gaps) / noise
+
+    counted = majority(distances_from, sizes)
+    limits = np.maximum(PLAIN_GAP**2 * sizes, BEYOND_CHANCE * (lines.shape[1] + 3))
+    astray = (distances_from(counted) > limits) | ~counted
     if astray.any():  # a dead sensor fits its own line perfectly, which must not win it the vote
         variances = np.maximum(variances, 1.0)
 
-    matrices *= (variances[lead] / variances)[:, None, None]
+    matrices *= (counted * variances[lead] / variances)[:, None, None]
     line = combine(lines, matrices, lines[lead])
     restart_averages(merged, line, matrices.sum(axis=0))
     return line, astray
+
+
+def majority(distances_from: Callable[[np.ndarray], np.ndarray], sizes: np.ndarray) -> np.ndarray:
+    """The parts that count: all, unless most records agree once the farthest parts are out."""
+    counted = np.ones(len(sizes), bool)
+    while sizes[counted].sum() > MAJORITY * sizes.sum():
+        gaps = np.where(counted, distances_from(counted) / sizes, 0.0)
+        if not gaps.max() > FAR**2:
+            return counted
+        counted &= gaps < gaps.max()
+    return np.ones(len(sizes), bool)
 
 
 def restart_averages(engine: Engine, line: np.ndarray, information: np.ndarray) -> None:

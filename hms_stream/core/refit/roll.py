@@ -5,7 +5,16 @@ import numpy as np
 from hms_stream.core.averaging import kept_fits
 from hms_stream.core.forecast.lags import forget_steps
 from hms_stream.core.forecast.tracker import track, track_quickly
-from hms_stream.core.guards.columns import REMOTE, centred, survey, to_problem, uncentred
+from hms_stream.core.forecast.uncertainty import FAR
+from hms_stream.core.guards.columns import (
+    FEW_VALUES,
+    REMOTE,
+    centred,
+    survey,
+    to_problem,
+    uncentred,
+)
+from hms_stream.core.guards.levels import hold_resting_slopes
 from hms_stream.core.huber import Fit, fit_huber
 from hms_stream.core.linalg import mean_square_gap
 from hms_stream.core.memory import Memory
@@ -19,7 +28,7 @@ TOLERANCE = 5e-3  # noise deviations; the reservoir's own error is many times th
 def roll_pilot(memory: Memory, rows: np.ndarray) -> np.ndarray:
     registers, vectors = memory.registers, memory.state.vectors
     averages, trackers = memory.averages, memory.trackers
-    columns_rest = follow_columns(memory, rows)
+    steady = follow_columns(memory, rows)
     recent = to_problem(rows, vectors)
     fresh = recent[-registers.fresh_records :]
     averages.judge(fresh, registers.scale)
@@ -30,6 +39,8 @@ def roll_pilot(memory: Memory, rows: np.ndarray) -> np.ndarray:
     if registers.fresh_accepted and size >= min(registers.n_sub, 2 * len(line)):
         fit = fit_reservoir(memory)
         line = fit.line
+        if size > FEW_VALUES and hold_resting_slopes(fit, averages, trackers, registers.scale):
+            steady = False
     residuals = set_pilot(memory, recent, line, fitted=False)
     score_state(memory)
 
@@ -49,7 +60,7 @@ def roll_pilot(memory: Memory, rows: np.ndarray) -> np.ndarray:
         trackers.keep_near(line, fresh, registers.scale)
         vectors[TRACKER] = uncentred(trackers.line, vectors)
     registers.refits += 1
-    if columns_rest:
+    if steady:
         grant_quick_refits(memory)
     return residuals
 
@@ -69,7 +80,7 @@ def roll_quickly(memory: Memory) -> None:
         track_quickly(memory.trackers, fresh, fit, residuals, registers.scale)
         vectors[TRACKER] = uncentred(memory.trackers.line, vectors)
     registers.refits += 1
-    gap = mean_square_gap(fit.line, memory.averages.line, fit.information) / scale**2
+    gap = mean_square_gap(fit.line, memory.averages.line, fit.information) / scale / scale
     if gap * registers.n_sub > 3 * len(fit.line) + 25 or not 0.8 < registers.scale / scale < 1.25:
         registers.quick_refits = 0  # the line or the noise has moved by more than chance
 
@@ -84,7 +95,7 @@ def fit_reservoir(memory: Memory) -> Fit:
 
 
 def follow_columns(memory: Memory, rows: np.ndarray) -> bool:
-    """Survey the columns, move what is centred on them, and say whether they are at rest."""
+    """Survey the columns, move what is centred on them, and say whether they are steady."""
     vectors = memory.state.vectors
     centres, widths = vectors[CENTRE].copy(), vectors[WIDTH].copy()
     survey(rows, vectors)
@@ -92,7 +103,10 @@ def follow_columns(memory: Memory, rows: np.ndarray) -> bool:
     memory.averages.recentre(shift)
     memory.trackers.recentre(shift)
     # What was learned while a fault code passed for a value says nothing of the slope.
-    if (narrowed := (REMOTE * vectors[WIDTH] < widths) & (widths < HUGE)).any():
+    # A code has no effect on the target, which tells it from a level that the feature has left.
+    before = np.where(widths < HUGE, widths, np.abs(shift))
+    idle = np.abs(memory.averages.lines[-1]) * before < FAR * memory.registers.scale
+    if (narrowed := (REMOTE * vectors[WIDTH] < before) & idle).any():
         memory.averages.forget(narrowed)
         memory.trackers.forget(narrowed)
         forget_steps(memory.state.lag_model, narrowed[1:])

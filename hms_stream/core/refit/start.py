@@ -6,6 +6,7 @@ from hms_stream.core.forecast.layer import STRIKES
 from hms_stream.core.forecast.tracker import track
 from hms_stream.core.guards import regime
 from hms_stream.core.guards.columns import centred, open_columns, survey, to_problem, uncentred
+from hms_stream.core.guards.levels import explain_by_level
 from hms_stream.core.guards.rare import fit_keeping_rare
 from hms_stream.core.huber import Problem, robust_deviation
 from hms_stream.core.kernel import offer_rows
@@ -63,6 +64,13 @@ def changed_regime(memory: Memory, rows: np.ndarray) -> bool:
     registers.challenged = 0
     run = rows[max(len(rows) - registers.run, 0) :]
     if registers.alarm < regime.ALARM or len(run) < regime.shortest_run(memory.width):
+        return False
+    if column := explain_by_level(run, vectors, registers.run_scale):
+        pilot = centred(vectors[PILOT], vectors)
+        for averages in memory.averages, memory.trackers:
+            averages.forget([column])
+            averages.lines[:, column] = pilot[column]
+        registers.alarm = registers.run = 0
         return False
     pilot = centred(vectors[PILOT], vectors)
     challenger = regime.challenge(to_problem(run, vectors), pilot, registers.run_scale)
