@@ -26,7 +26,8 @@ WIDTHS = 10, 50
 
 
 def figures(result: Result) -> list:
-    return [result.rate, "" if result.error is None else result.error]
+    rate = float(f"{result.rate:.3g}")
+    return [f"{rate:,.0f}", "" if result.error is None else result.error]
 
 
 def print_races(title: str, found: Iterable[tuple[int, Race]]) -> None:

@@ -78,7 +78,3 @@ class Pacer:
         if self._last_due == -np.inf:
             self._last_due, gaps[0] = time.monotonic(), 0.0
         return self._last_due + np.cumsum(gaps)
-
-
-def paced(chunks: Iterable[Chunk], pace: Pace) -> Iterator[Chunk]:
-    return Pacer(pace).release(chunks)

@@ -1,7 +1,7 @@
 import pytest
 
 from hms_stream.files import pacing
-from hms_stream.files.pacing import Pace, paced
+from hms_stream.files.pacing import Pace, Pacer
 from hms_stream.files.reading import read
 
 
@@ -22,7 +22,8 @@ def release_times(tmp_path, monkeypatch):
     def release_times(cells, **pace):
         path = tmp_path / "feed.csv"
         path.write_text("when,y\n" + "".join(f"{cell},1.5\n" for cell in cells))
-        return [clock.now for chunk in paced(read(path), Pace(**pace)) for _ in range(len(chunk))]
+        chunks = Pacer(Pace(**pace)).release(read(path))
+        return [clock.now for chunk in chunks for _ in range(len(chunk))]
 
     return release_times
 
