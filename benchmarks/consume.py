@@ -13,7 +13,6 @@ answers a fetch with all that it has, so the group and the memory are measured o
 import argparse
 import json
 import multiprocessing
-import re
 import sys
 import time
 import uuid
@@ -31,13 +30,14 @@ from threadpoolctl import threadpool_limits
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from benchmarks.races import Race, Result
+from benchmarks.replay import cost
 from benchmarks.streams import steady_pieces, summary_error
 from hms_stream.kafka import HMSConsumer
 from hms_stream.kafka.clients import FETCHING
 from hms_stream.runner.settings import Settings
 from hms_stream.runner.state import State
 from tests.kafka.brokers import ApacheKafka, Noida, install
-from tests.kafka.topics import PARTITIONS, Topic
+from tests.kafka.topics import PARTITIONS, Topic, as_flags
 
 MESSAGES, QUICK_MESSAGES, REPEATS = 500_000, 4000, 3
 ANY_SIZE = {"receive_message_max_bytes": 2**31 - 1}
@@ -97,14 +97,11 @@ def measure(width: int, quick: bool, keys: int = 0) -> Race:
     )
 
 
-def workers(count: int) -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
-
-
 def group_rates(quick: bool) -> Iterator[tuple[int, float]]:
     """Processes of one group on one folder. The time includes the rebalance as the second joins."""
     count = QUICK_MESSAGES if quick else 4 * MESSAGES
-    with filled(ApacheKafka, count, 10, spread=True) as topic, workers(2) as pool:
+    pool = ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
+    with filled(ApacheKafka, count, 10, spread=True) as topic, pool:
         list(pool.map(consume, [fresh(topic), fresh(topic)]))  # warms both
         for members in 1, 2:
             times = []
@@ -114,12 +111,6 @@ def group_rates(quick: bool) -> Iterator[tuple[int, float]]:
                 assert max(summary["records"] for summary in summaries) == count
                 times.append(time.perf_counter() - started)
             yield members, count / min(times)
-
-
-def peak_megabytes(options: dict) -> float:
-    """Of a process of its own. Linux alone can tell it apart from its parent's."""
-    consume(options)
-    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e6
 
 
 def save_seconds(topic: Topic, folder: Path) -> Iterator[float]:
@@ -143,8 +134,7 @@ def print_memory(quick: bool) -> None:
     keys = 40 if quick else 10_000
     with filled(ApacheKafka, 100 * keys, 10, keys) as topic:
         options = fresh(topic, key="sensor")
-        with workers(1) as pool:
-            peak = pool.submit(peak_megabytes, options).result()
+        peak = cost("consume", *as_flags(options)).megabytes
         disk = sum(file.stat().st_size for file in options["state"].rglob("*.hms")) / 1e6
         one, every = save_seconds(topic, options["state"])
     print("| Keys | Records each | Peak memory | On disk | Save, 1 changed | Save, all |")
