@@ -62,6 +62,11 @@ class Averages:
     def forget(self, columns: np.ndarray | list) -> None:
         self.information[:, columns] = self.information[:, :, columns] = 0.0
 
+    def take_slopes(self, columns: list, line: np.ndarray) -> None:
+        """Start these columns again from the slopes of `line`."""
+        self.forget(columns)
+        self.lines[:, columns] = line[columns]
+
     def recentre(self, shift: np.ndarray) -> None:
         move_origin(self.lines, self.information, shift)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hms_stream.core.guards.columns import is_trusted
 from hms_stream.core.state import TRUSTED_HIGH, TRUSTED_LOW
 from hms_stream.named.model import NamedModel
 from hms_stream.runner.names import listed, quoted
@@ -38,8 +39,9 @@ class Extrapolations:
     ) -> None:
         """`X` holds these `rows` of `records`, with a column for each of `names`."""
         X = model.layout.arrange(names, X)
-        low, high = model.engine.state.vectors[[TRUSTED_LOW, TRUSTED_HIGH], 1:]
-        outside = ((low > X) | (high < X)) & np.isfinite(X)
+        vectors = model.engine.state.vectors
+        low, high = vectors[[TRUSTED_LOW, TRUSTED_HIGH], 1:]
+        outside = ~is_trusted(X, vectors) & np.isfinite(X)
         for column in np.flatnonzero(outside.any(axis=0)).tolist():
             name, first = model.names[column], int(outside[:, column].argmax())
             self._counts[name] += int(outside[:, column].sum())

@@ -31,8 +31,8 @@ def explain_by_level(run: np.ndarray, vectors: np.ndarray, scale: float) -> int:
     column, trial = 1 + moved[away[moved].argmax()], vectors.copy()
     open_columns(trial[:, column])
     problem, line = to_problem(run, trial), centred(vectors[PILOT], vectors)
+    before = robust_deviation(to_problem(run, vectors).residuals(line))
     line[column] += median(problem.residuals(line) / problem.design[column])
-    before = robust_deviation(to_problem(run, vectors).residuals(centred(vectors[PILOT], vectors)))
     if not robust_deviation(problem.residuals(line)) < min(AS_GOOD * scale, FAR_BETTER * before):
         return 0
     vectors[PILOT] = uncentred(line, vectors)

@@ -6,14 +6,7 @@ from hms_stream.core.averaging import kept_fits
 from hms_stream.core.forecast.lags import forget_steps
 from hms_stream.core.forecast.tracker import track, track_quickly
 from hms_stream.core.forecast.uncertainty import FAR
-from hms_stream.core.guards.columns import (
-    FEW_VALUES,
-    REMOTE,
-    centred,
-    survey,
-    to_problem,
-    uncentred,
-)
+from hms_stream.core.guards.columns import REMOTE, centred, survey, to_problem, uncentred
 from hms_stream.core.guards.levels import hold_resting_slopes
 from hms_stream.core.huber import Fit, fit_huber
 from hms_stream.core.linalg import mean_square_gap
@@ -23,6 +16,7 @@ from hms_stream.core.refit.scoring import score_state, set_pilot, set_ridge
 from hms_stream.core.state import CENTRE, ESTIMATE, HUGE, PILOT, TRACKER, WIDTH
 
 TOLERANCE = 5e-3  # noise deviations; the reservoir's own error is many times that
+FEW_ROWS = 16  # in so few, a column can seem to rest by chance
 
 
 def roll_pilot(memory: Memory, rows: np.ndarray) -> np.ndarray:
@@ -39,7 +33,7 @@ def roll_pilot(memory: Memory, rows: np.ndarray) -> np.ndarray:
     if registers.fresh_accepted and size >= min(registers.n_sub, 2 * len(line)):
         fit = fit_reservoir(memory)
         line = fit.line
-        if size > FEW_VALUES and hold_resting_slopes(fit, averages, trackers, registers.scale):
+        if size > FEW_ROWS and hold_resting_slopes(fit, averages, trackers, registers.scale):
             steady = False
     residuals = set_pilot(memory, recent, line, fitted=False)
     score_state(memory)

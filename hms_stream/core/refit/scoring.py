@@ -27,8 +27,7 @@ def set_pilot(memory: Memory, recent: Problem, line: np.ndarray, fitted: bool) -
     if mended := mend_rare_slopes(recent, line, residuals, FAR / 2 * scale):
         registers.quick_refits = 0
         for averages in memory.averages, memory.trackers:
-            averages.forget(mended)
-            averages.lines[:, mended] = line[mended]
+            averages.take_slopes(mended, line)
     vectors[PILOT] = uncentred(line, vectors)
     if fitted or registers.alarm < regime.ALARM:
         registers.run_scale = scale

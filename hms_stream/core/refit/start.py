@@ -65,14 +65,13 @@ def changed_regime(memory: Memory, rows: np.ndarray) -> bool:
     run = rows[max(len(rows) - registers.run, 0) :]
     if registers.alarm < regime.ALARM or len(run) < regime.shortest_run(memory.width):
         return False
-    if column := explain_by_level(run, vectors, registers.run_scale):
-        pilot = centred(vectors[PILOT], vectors)
+    column = explain_by_level(run, vectors, registers.run_scale)
+    pilot = centred(vectors[PILOT], vectors)
+    if column:
         for averages in memory.averages, memory.trackers:
-            averages.forget([column])
-            averages.lines[:, column] = pilot[column]
+            averages.take_slopes([column], pilot)
         registers.alarm = registers.run = 0
         return False
-    pilot = centred(vectors[PILOT], vectors)
     challenger = regime.challenge(to_problem(run, vectors), pilot, registers.run_scale)
     if challenger is None:
         return False
