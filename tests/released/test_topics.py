@@ -1,0 +1,126 @@
+"""`produce`, `consume` and HMSConsumer: their options, the three topics and the metrics."""
+
+import base64
+import json
+import urllib.request
+from pathlib import Path
+
+import openpyxl
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.cli import feeds
+from tests.cli.running import hms
+from tests.kafka.brokers import Noida, free_ports
+from tests.kafka.topics import Topic, as_flags
+from tests.released.promises import ANSWERS, CHOSEN, check_summary, line, near
+
+SOURCE = {"topic", "partition", "offset"}
+COUNTERS = "records", "accepted", "outliers", "dead_letters", "refits", "regime_changes"
+GAUGES = "acceptance_rate", "lag", "checkpoint_age_seconds", "models"
+
+
+@pytest.fixture(scope="module")
+def broker(tmp_path_factory):
+    with Noida(tmp_path_factory.mktemp("noida")).running() as broker:
+        yield broker
+
+
+@pytest.fixture
+def topic(broker, tmp_path):
+    Path("client.ini").write_text("client_id=released\n")
+    with Topic(broker, tmp_path) as topic:
+        yield topic
+
+
+def test_produce(topic):
+    Path("odd.jsonl").write_text("1;2;3\ntime;ж;y\n0;a;1,5\n1;b;-200\n2;c\n", "cp1251")
+    flags = ["--format", "csv", "--encoding", "cp1251", "--delimiter", ";", "--decimal", ","]
+    flags += ["--header", 2, "--na-values=-200", "--kafka-config", "client.ini", "--key", "ж"]
+    ended = topic.produce("odd.jsonl", *flags, "--time-column", "time", "--speed", 100, "--strict")
+    assert feeds.refused(ended, "line 5")
+    book = openpyxl.Workbook()
+    for row in ["a", "y"], [1, 2]:
+        book.active.append(row)
+    book.save("book.xlsx")
+    assert topic.produce("book.xlsx", "--sheet", 1, "--rate", 100).code == 0
+    assert {message.key: json.loads(message.value) for message in topic.read()} == {
+        b"a": {"time": 0, "ж": "a", "y": 1.5},
+        b"b": {"time": 1, "ж": "b", "y": None},
+        None: {"a": 1, "y": 2},
+    }
+
+
+def test_consume_and_its_topics(topic):
+    X, y = line(300)
+    rows = [{"a": a, "b": b, "c": a * b, "y": y} for a, b, y in zip(*X.T, y, strict=True)]
+    topic.send([*rows, b"{", rows[0]], partition=1, keys=[b"pump"] * 301 + [b"fan"])
+    outputs = topic.outputs()
+    options = topic.options(
+        **{"features": "a,b", "ignore": "c", "key_from_message": True, "max_keys": 1},
+        **{"allow_gaps": True, "checkpoint_seconds": 1, "kafka_config": "client.ini"},
+        **{"metrics_host": "127.0.0.1", "metrics_port": 0},
+        **CHOSEN | outputs,
+    )
+    summary = hms("consume", *as_flags(options), "--no-track", "--json").json
+    check_summary(summary)
+    [model] = summary["models"]
+    assert (model["topic"], model["partition"], model["key"]) == (topic.name, 1, "pump")
+    assert (model["coefficients"], model["tau"]) == (near({"a": 2, "b": -3}), 0.25)
+
+    answers = topic.read_json(outputs["output_topic"])
+    last = answers[-1]
+    assert last.keys() >= {*SOURCE, "key", "target", *ANSWERS}
+    assert (last["topic"], last["partition"], last["offset"]) == (topic.name, 1, 299)
+    assert (last["key"], last["target"], last["prediction"]) == ("pump", y[-1], near(y[-1]))
+
+    sampled = topic.read(outputs["sample_topic"])
+    assert len(sampled) == sum(answer["accepted"] for answer in answers)
+    headers = dict(sampled[-1].headers)
+    assert headers.keys() >= {*SOURCE, "accept_probability"}
+    assert (sampled[-1].key, json.loads(sampled[-1].value)) == (
+        b"pump",
+        rows[int(headers["offset"])],
+    )
+
+    broken, surplus = topic.read_json(outputs["dead_letter_topic"])
+    released = {
+        **{"topic": topic.name, "partition": 1, "offset": 300, "key": "pump", "preview": "{"},
+        **{"value_base64": base64.b64encode(b"{").decode(), "size": 1, "truncated": False},
+    }
+    assert {name: broken[name] for name in released} == released
+    assert broken["reason"].startswith("broken JSON")
+    assert surplus["reason"].startswith("too many keys")
+
+
+def test_the_other_flags_of_consume(topic):
+    ended = hms("consume", *as_flags(topic.options(key="k", key_from_message=True)), "--track")
+    assert feeds.refused(ended, "--key or --key-from-message")
+
+
+def test_the_class_and_its_metrics(topic):
+    def decoder(data):
+        return dict(zip(["a", "b", "site", "y"], data.decode().split(","), strict=True))
+
+    def get(path):
+        with urllib.request.urlopen(f"http://127.0.0.1:{port}{path}") as response:
+            return response.read().decode()
+
+    [port] = free_ports(1)
+    topic.send([row.encode() for row in feeds.lines(300)], partition=1)
+    with topic.running(decoder=decoder, key="site", metrics_port=port, **CHOSEN) as run:
+        topic.wait_until_saved()
+        assert get("/health") == get("/healthz") == "ok\n"
+        assert "hms_records_total" in get("/")
+        families = list(text_string_to_metric_families(get("/metrics")))
+    check_summary(run.result())
+    assert run.result()["models"][0]["coefficients"] == near({"a": 2, "b": -3})
+    found = {
+        (sample.name, family.type): sample.value
+        for family in families
+        for sample in family.samples
+        if sample.labels.items() >= {"topic": topic.name, "partition": "1"}.items()
+    }
+    assert found.keys() >= {(f"hms_{name}_total", "counter") for name in COUNTERS}
+    assert found.keys() >= {(f"hms_{name}", "gauge") for name in GAUGES}
+    assert (found["hms_records_total", "counter"], found["hms_models", "gauge"]) == (300, 1)
