@@ -1,20 +1,38 @@
+import json
 import shutil
 
 import pytest
 
 from tests.kafka.brokers import Noida
 from tests.kafka.topics import Topic
-from tests.saved.write import OPTIONS, SAVED_ROWS, TOPIC, records, versions
+from tests.saved.write import OPTIONS, SAVED_ROWS, TOPIC, holds, records, versions
 
 
 @pytest.mark.parametrize("saved", versions(), ids=lambda folder: folder.name)
-def test_a_partition_saved_in_any_format_resumes_at_its_offset(saved, tmp_path, compiled):
-    rows = records(saved)
+def test_partitions_saved_in_any_format_resume_at_their_offsets(saved, tmp_path, compiled):
+    """Without --from-beginning, a partition whose offset was lost would start at its end."""
+    rows, options = records(saved), OPTIONS | {"from_beginning": False}
     with Noida(tmp_path).running() as broker, Topic(broker, tmp_path) as topic:
         shutil.copytree(saved / "kafka", topic.state)
         topic.name = topic.create(TOPIC)
-        topic.send(rows, partition=0)
-        summary = topic.run(output_topic=topic.create("answers"), **OPTIONS)
-        offsets = [answer["offset"] for answer in topic.read_json("answers")]
-    assert summary["records"] == len(rows)
-    assert offsets == list(range(SAVED_ROWS, len(rows)))
+        topic.send(rows[:SAVED_ROWS], partition=0)
+        taken_over = topic.run(**options)  # which saves it again, in today's format
+        assert holds(taken_over, json.loads((saved / "expected.json").read_text())["kafka"])
+
+        shutil.rmtree(topic.state)
+        shutil.copytree(saved / "kafka", topic.state)
+        topic.send(rows[SAVED_ROWS:], partition=0)
+        topic.send(rows[:3], partition=2)  # it was saved empty, at offset 0
+        summary = topic.run(output_topic=topic.create("answers"), **options)
+        answers = topic.read_json("answers")
+        assert topic.committed() == [len(rows), 0, 3, 0]
+        assert topic.saved() == {0: len(rows), 1: 0, 2: 3, 3: 0}
+
+    assert summary["records"] == len(rows) + 3
+    assert [(answer["partition"], answer["offset"]) for answer in answers] == [
+        *((0, offset) for offset in range(SAVED_ROWS, len(rows))),
+        *((2, offset) for offset in range(3)),
+    ]
+    assert all(abs(answer["target"] - answer["prediction"]) < 1 for answer in answers[:2])
+    for model in summary["models"][:2]:
+        assert model["coefficients"] == pytest.approx({"a": 2, "b": -3}, abs=0.1)

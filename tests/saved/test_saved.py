@@ -10,7 +10,7 @@ from hms_stream import HMSOperator, HMSRegressor
 from hms_stream.core.storage import VERSION
 from tests.cli import feeds
 from tests.cli.running import hms
-from tests.saved.write import OUTPUTS, REPLAY, SAVED_ROWS, described, records, versions
+from tests.saved.write import OUTPUTS, REPLAY, SAVED_ROWS, described, holds, records, versions
 
 
 @pytest.fixture(params=versions(), ids=lambda folder: folder.name)
@@ -22,15 +22,6 @@ def saved(request, tmp_path, monkeypatch):
 @pytest.fixture
 def expected(saved):
     return json.loads((saved / "expected.json").read_text())
-
-
-def holds(found, expected):
-    """Later releases may add fields, and other processors may round differently."""
-    if isinstance(expected, dict):
-        return all(holds(found[name], value) for name, value in expected.items())
-    if isinstance(expected, list):
-        return len(found) == len(expected) and all(map(holds, found, expected))
-    return found == pytest.approx(expected)
 
 
 def test_every_version_has_its_folder():

@@ -1,15 +1,18 @@
 """Saves one small state of each kind in today's format: python -m tests.saved.write
 
-Run it once for each format version. What it has written never changes afterwards.
+Run it once for each format version. It writes only the folders that are missing: what it has
+written never changes afterwards.
 """
 
 import csv
 import json
+import pickle
 from contextlib import chdir
-from dataclasses import asdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
+
+import pytest
 
 from hms_stream import HMSOperator, HMSRegressor
 from hms_stream.core.storage import VERSION
@@ -18,6 +21,8 @@ from tests.cli import feeds
 from tests.cli.running import hms
 from tests.kafka.brokers import Noida
 from tests.kafka.topics import Topic
+from tests.released.promises import STATS
+from tests.saved.moments import MOMENTS
 
 HERE = Path(__file__).parent
 TOPIC, SAVED_ROWS = "hms-test-saved", 600
@@ -38,13 +43,27 @@ def records(folder):
 def described(operator):
     """All that a user can read from a model, as JSON values."""
     stores = {"sample": operator.sample(), "reservoir": operator.reservoir()}
+    stats = [getattr(operator.stats(), name) for name in STATS]
     return {
         "line": [operator.intercept_, *operator.coef_],
         "pilot": [operator.pilot.intercept_, *operator.pilot.coef_],
-        "interval": [bound[0] for bound in operator.interval([1.0, 1.0])],
-        "stats": [value for value in asdict(operator.stats()).values() if value != ()],
+        "interval": [bound[0] for bound in operator.interval([1.0] * len(operator.coef_))],
+        "stats": [value for value in stats if value != ()],
         **{name: [*rows.index.tolist(), *rows.y, *rows.X.flat] for name, rows in stores.items()},
     }
+
+
+def holds(found, expected):
+    """Later releases may add fields, and other processors may round differently."""
+    if isinstance(expected, dict):
+        return all(holds(found[name], value) for name, value in expected.items())
+    if isinstance(expected, list):
+        return len(found) == len(expected) and all(map(holds, found, expected))
+    return found == pytest.approx(expected)
+
+
+def operator_of(model):
+    return getattr(model, "operator", model)
 
 
 def save_models(rows):
@@ -66,9 +85,19 @@ def save_partition(rows, state):
         return topic.run(state=state, group_id="saved", **OPTIONS)
 
 
-def main():
-    folder = HERE / f"v{VERSION}"
-    folder.mkdir()
+def save_moments(folder):
+    expected = {}
+    for name, moment in MOMENTS.items():
+        model = moment.start()
+        if moment.pickled:
+            (folder / f"{name}.pickle").write_bytes(pickle.dumps(model))
+        else:
+            model.save(folder / f"{name}.hms")
+        expected[name] = described(operator_of(model))
+    (folder / "expected.json").write_text(json.dumps(expected) + "\n")
+
+
+def save_each_kind(folder):
     lines = feeds.lines(SAVED_ROWS + 200, sites=2)
     with chdir(folder), patch.object(ledger, "os") as os:
         os.path.realpath = str  # keeps the writer's own folders out of the state
@@ -81,6 +110,14 @@ def main():
         feeds.write("feed.csv", lines)
         Path("sample.csv").unlink()
         Path("expected.json").write_text(json.dumps(expected) + "\n")
+
+
+def main():
+    version = HERE / f"v{VERSION}"
+    for folder, save in (version, save_each_kind), (version / "moments", save_moments):
+        if not folder.exists():
+            folder.mkdir()
+            save(folder)
 
 
 if __name__ == "__main__":
