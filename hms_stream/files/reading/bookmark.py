@@ -10,19 +10,17 @@ import numpy as np
 
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.reading import arrow
-from hms_stream.files.reading.chunk import Chunk
+from hms_stream.files.reading.chunk import Chunk, Prefix
 from hms_stream.files.reading.names import fold
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bookmark:
+class Bookmark(Prefix):
     """The digest is of the rows' values, so a file may be compressed or saved anew in between.
 
     A last row without a line end may yet grow. It is kept as text, outside the digest.
     """
 
-    rows: int = 0
-    digest: int = 0
     open_row: str | None = None
 
     def after(self, chunk: Chunk) -> "Bookmark":

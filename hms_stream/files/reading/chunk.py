@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -13,10 +12,15 @@ import pyarrow as pa
 from hms_stream.runner.objects import key_text
 from hms_stream.runner.records import Records
 
-if TYPE_CHECKING:
-    from hms_stream.files.reading.bookmark import Bookmark
-
 LONG_INTEGER = re.compile(r"-?\d{1,19}")  # such as a time in nanoseconds, which a float rounds
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prefix:
+    """The first rows of a file: their number, and a digest of their values."""
+
+    rows: int = 0
+    digest: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,8 +39,8 @@ class Chunk:
     progress: float | None = None
     # The file stops in the last of these rows, without a line end.
     unended: bool = False
-    # In the first chunk of a file that is resumed: the bookmark of the rows before it.
-    follows: "Bookmark | None" = None
+    # In the first chunk of a file that is resumed: the rows before it.
+    follows: Prefix | None = None
 
     @cached_property
     def cells(self) -> pa.Table:

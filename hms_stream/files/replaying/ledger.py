@@ -24,8 +24,8 @@ class Entry:
     def after(self, chunk: Chunk) -> "Entry":
         before, milestones = chunk.follows or self.learned, list(self.milestones)
         while (rows := 2 ** len(milestones) - before.rows) <= len(chunk) - chunk.unended:
-            milestones.append(before.after(chunk[:rows]).digest)
-        return Entry(self.first_row, before.after(chunk), milestones)
+            milestones.append(self.learned.after(chunk[:rows]).digest)
+        return Entry(self.first_row, self.learned.after(chunk), milestones)
 
 
 class Ledger:
