@@ -16,7 +16,7 @@ from hms_stream.files.saved import UNNAMED, load_saved
 from hms_stream.files.writing.kept_rows import KeptRows
 from hms_stream.named.merge import merge_models
 from hms_stream.runner.checkpoint import SUFFIX
-from hms_stream.runner.models import Key
+from hms_stream.runner.models import TALLY, Key
 from hms_stream.runner.names import listed, quoted
 from hms_stream.runner.runner import Runner
 from hms_stream.runner.settings import Settings
@@ -96,9 +96,9 @@ def merge_parts(parts: Sequence[Part], target: str | None = None) -> Runner:
         models = [part.runner.keyed.models[number] for part, number in held]
         labels = [p.label if key is None else f"{quoted(key)} in {p.label}" for p, _ in held]
         tallies = np.array([part.runner.keyed.tallies[number] for part, number in held])
-        totals = [tallies[name].sum() for name in ("records", "learned", "error", "naive_error")]
+        totals = [np.nan if name == "last" else tallies[name].sum() for name in TALLY.names or ()]
         model = merge_models(models, labels) if len(models) > 1 else models[0]
-        merged.keyed.add(key, model, (*totals, np.nan))
+        merged.keyed.add(key, model, totals)
     for part in parts:
         own = part.runner.columns.features
         if own and (lacking := [name for name in merged.columns.features if name not in own]):

@@ -46,6 +46,6 @@ def runner_around(model: NamedModel) -> Runner:
     runner.records = stats.records
     runner.columns.verdicts = dict.fromkeys(model.names)
     runner.columns.settle()
-    unknown_errors = (np.nan, np.nan, np.nan)
+    unknown_errors = (np.nan, np.nan, np.nan, 0)
     runner.keyed.add(None, model, (stats.records, stats.records - stats.skipped, *unknown_errors))
     return runner

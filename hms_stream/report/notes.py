@@ -71,5 +71,5 @@ def remarks(summary: Summary) -> Iterator[str]:
             yield f"No record was learned. Check {flags}: in a message, letter case counts."
     elif not any(model["accepted"] for model in summary["models"]):
         yield "The stream ended within the warm-up, so the sample is empty. --n-pilot shortens it."
-    if summary["mae"] is not None and not summary["features"]:
+    if summary["records"] > summary["skipped"] and not summary["features"]:
         yield "No column serves as a feature, so the forecast rests on the target alone."

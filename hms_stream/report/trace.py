@@ -59,6 +59,9 @@ class Trace:
     def add(self, records: Scored) -> None:
         values = {name: getattr(records, name) for name in ("target", "prediction", "low", "high")}
         records = replace(records, **{n: v.clip(-LARGEST, LARGEST) for n, v in values.items()})
+        if np.isnan(self.last_value):  # the first record has no forecast but 0, so draw none
+            for name in ("prediction", "low", "high"):
+                getattr(records, name)[0] = np.nan
         self.recent = np.hstack([self.recent, records[-RECENT:].stacked()])[:, -RECENT:]
         while records.index[-1] >= BUCKETS * self.span:
             fitting = int(np.searchsorted(records.index, BUCKETS * self.span))
@@ -72,14 +75,15 @@ class Trace:
         self.last_value, change = float(targets[-1]), np.diff(targets)
         bucket = records.index // self.span
         ordinary, compared = ~records.outlier, np.isfinite(change)
+        averaged = ordinary & compared
         terms = {
             OFFERED: (records.accept_probability > 0) * 1.0,
             ACCEPTED: records.accepted * 1.0,
-            ORDINARY: ordinary * 1.0,
-            TARGET: records.target * ordinary,
-            FORECAST: records.prediction * ordinary,
+            ORDINARY: averaged * 1.0,
+            TARGET: records.target * averaged,
+            FORECAST: np.where(averaged, records.prediction, 0.0),
             COMPARED: compared * 1.0,
-            ERROR: np.abs(records.error) * compared,
+            ERROR: np.where(compared, np.abs(records.error), 0.0),
             LAST_VALUE_ERROR: np.where(compared, np.abs(change), 0.0),
         }
         for row, term in terms.items():
@@ -87,7 +91,8 @@ class Trace:
         for row, chosen in ((HIGHEST, ordinary), (HIGHEST_OUTLIER, records.outlier)):
             np.maximum.at(self.peaks[row], bucket[chosen], records.target[chosen])
             np.maximum.at(self.peaks[row + 1], bucket[chosen], -records.target[chosen])
-        self.drawn = np.hstack([self.drawn, records[self._is_drawn(records.index)].stacked()])
+        drawn = records[compared & self._is_drawn(records.index)]
+        self.drawn = np.hstack([self.drawn, drawn.stacked()])
 
     def _halve(self) -> None:
         self.span *= 2

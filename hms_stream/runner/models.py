@@ -18,7 +18,14 @@ EVENTS = ("accepted", "refits", "regime_changes")  # a warm-up record is accepte
 
 # One table for all keys, so that counting costs the same for one key as for thousands.
 TALLY = np.dtype(
-    [("records", "i8"), ("learned", "i8"), ("error", "f8"), ("naive_error", "f8"), ("last", "f8")]
+    [
+        ("records", "i8"),
+        ("learned", "i8"),
+        ("error", "f8"),
+        ("naive_error", "f8"),
+        ("last", "f8"),  # the last target
+        ("scored", "i8"),  # the records in both sums of errors
+    ]
 )
 
 
@@ -37,7 +44,7 @@ class KeyedModels:
         return self._tallies[: len(self.models)]
 
     def add(
-        self, key: Key, model: NamedModel | None = None, tally: Any = (0, 0, 0, 0, np.nan)
+        self, key: Key, model: NamedModel | None = None, tally: Any = (0, 0, 0, 0, np.nan, 0)
     ) -> None:
         key_id = self.ids[key] = len(self.models)
         if key_id == len(self._tallies):
@@ -91,20 +98,26 @@ class KeyedModels:
         return np.arange(len(key_ids)) + np.repeat(before - starts, sizes)
 
     def _score(self, key_ids: np.ndarray, target: np.ndarray, prediction: np.ndarray) -> None:
-        """Add up our errors and those of repeating the last value, for records sorted by key."""
+        """Add up our errors and those of repeating the last value, for records sorted by key.
+
+        A key's first target is left out: there is no last value, and no forecast but 0.
+        """
         if not len(target):
             return
         tallies, starts = self._tallies, _starts(key_ids)
         present, stops = key_ids[starts], np.append(starts[1:], len(target))
         last = np.roll(target, 1)
-        carried = tallies["last"][present]  # a key's first record has none: call that one a draw
-        last[starts] = np.where(np.isnan(carried), prediction[starts], carried)
+        last[starts] = tallies["last"][present]
+        firsts = np.isnan(last[starts])
         tallies["last"][present] = target[stops - 1]
         tallies["learned"][present] += stops - starts
+        tallies["scored"][present] += stops - starts - firsts
         # `at` adds one by one, so the sums do not depend on how the stream was cut.
         with np.errstate(over="ignore", invalid="ignore"):
-            np.add.at(tallies["error"], key_ids, np.abs(target - prediction))
-            np.add.at(tallies["naive_error"], key_ids, np.abs(target - last))
+            for total, guess in ("error", prediction), ("naive_error", last):
+                errors = np.abs(target - guess)
+                errors[starts[firsts]] = 0.0
+                np.add.at(tallies[total], key_ids, errors)
 
 
 def count_events(models: list[NamedModel], names: tuple[str, ...] = EVENTS) -> dict[str, int]:

@@ -166,6 +166,13 @@ def _restore(
         for key_id in range(meta["keys"]):
             entry = storage.unpack(entries.pop(key_id), source, ENTRY_KIND)
             model = NamedModel.from_bytes(entry.arrays["model"].tobytes(), source)
-            runner.keyed.add(entry.meta["key"], model, entry.meta["tally"])
+            runner.keyed.add(entry.meta["key"], model, _whole_tally(*entry.meta["tally"]))
     runner.keyed.changed.clear()
     return runner
+
+
+def _whole_tally(
+    records: int, learned: int, error: float, naive: float, last: float, scored: int | None = None
+) -> tuple[float, ...]:
+    """Format 1 has no `scored`: its sums of errors hold every record that was learned."""
+    return records, learned, error, naive, last, learned if scored is None else scored

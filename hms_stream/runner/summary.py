@@ -53,9 +53,9 @@ def _models(runner: Runner) -> Iterator[dict[str, Any]]:
 
 
 def _errors(tallies: np.ndarray) -> dict[str, float | None]:
-    learned = int(tallies["learned"].sum())
+    scored = int(tallies["scored"].sum())
     return {
-        name: _plain(sum(tallies[total].tolist()) / learned) if learned else None
+        name: _plain(sum(tallies[total].tolist()) / scored) if scored else None
         for name, total in (("mae", "error"), ("last_value_mae", "naive_error"))
     }
 

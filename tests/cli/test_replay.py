@@ -30,7 +30,7 @@ def test_it_learns_what_the_operator_learns_from_the_same_numbers():
     assert list(model["coefficients"].values()) == operator.coef_.tolist()
     assert model["coefficients"] == pytest.approx({"a": 2, "b": -3}, abs=0.05)
     assert (summary["records"], summary["skipped"], model["key"]) == (3000, 0, None)
-    assert summary["mae"] == pytest.approx(np.abs(steps.prediction - data[:, 2]).mean())
+    assert summary["mae"] == pytest.approx(np.abs(steps.prediction - data[:, 2])[1:].mean())
 
 
 def test_the_turbine_files_give_a_model_that_beats_the_last_value(shared_data):

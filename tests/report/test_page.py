@@ -3,8 +3,10 @@ import re
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
+from hms_stream.report.trace import FORECAST, ORDINARY, Scored, Trace
 from tests.cli.feeds import HEADER, lines, write
 from tests.cli.running import hms
 
@@ -46,6 +48,22 @@ def test_the_page_stands_alone_and_shows_what_happened(report):
     assert re.search(r"Difference\s+feed.csv\s+1,236\s+1,235\s+7,777", page.text)
     for label in ("regime change", "outlier", "rejected", "last value", "Acceptance", "Scale"):
         assert label in " ".join(page.charts)
+
+
+def test_the_first_forecast_is_in_no_figure_and_no_chart(report):
+    page = report([f"{i % 7 / 3},0,s0,{1000 + i % 2}\n" for i in range(100)])
+    assert re.search(r"absolute error [01]\.\d+ last value: 1 ", page.text)
+    timeline, close_up = (re.findall(r"[\d.]+", chart) for chart in page.charts[:2])
+    assert not {"200", "400", "600", "800"} & {*timeline, *close_up}
+
+
+def test_the_mean_forecast_is_not_pulled_to_zero():
+    level, trace = np.full(1000, 50.0), Trace()
+    forecast = np.r_[0, level[1:]]
+    no = np.zeros(1000, bool)
+    trace.add(Scored(np.arange(1000), level, forecast, forecast, forecast, no * 1.0, no, no))
+    assert set(trace.mean(FORECAST, ORDINARY)[1][:250]) == {50}
+    assert forecast[0] == 0
 
 
 def test_its_size_does_not_grow_with_the_stream(report):

@@ -15,8 +15,8 @@ from tests.saved.write import OUTPUTS, REPLAY, SAVED_ROWS, described, holds, rec
 
 @pytest.fixture(params=versions(), ids=lambda folder: folder.name)
 def saved(request, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(request.param, tmp_path / "saved"))
-    return tmp_path / "saved"
+    monkeypatch.chdir(shutil.copytree(request.param, tmp_path / request.param.name))
+    return tmp_path / request.param.name
 
 
 @pytest.fixture
@@ -47,6 +47,16 @@ def test_a_model_opens_whole_and_goes_on(saved, expected, kind):
 @pytest.mark.parametrize("source", ["files", "kafka"])
 def test_a_state_folder_opens_whole(expected, source):
     assert holds(hms("inspect", source, "--json").json, expected[source])
+
+
+def test_the_errors_go_on_from_the_saved_ones(saved, expected):
+    summary = hms(*REPLAY, *OUTPUTS, "--json").json
+    later = feeds.table("predictions.csv")[SAVED_ROWS:]
+    added = sum(abs(float(row["target"]) - float(row["prediction"])) for row in later)
+    scored = SAVED_ROWS - (0 if saved.name == "v1" else 2)  # format 1 counted each key's first
+    total = expected["files"]["mae"] * scored + added
+    assert summary["mae"] == pytest.approx(total / (scored + len(later)))
+    assert hms("inspect", "files", "--json").json == summary
 
 
 def test_a_replay_resumes_with_its_outputs(saved):
