@@ -27,7 +27,7 @@ def replay(
     from hms_stream.files.pacing import Pace, Pacer
     from hms_stream.files.replaying.replay import Replay
     from hms_stream.files.writing.paths import check_state
-    from hms_stream.report.notes import skipped_records
+    from hms_stream.report.notes import skipped_records, too_wide_records
     from hms_stream.runner.summary import summarize
 
     outputs.check(files)
@@ -45,10 +45,9 @@ def replay(
         summary = summarize([run.runner])
         if not (run.runner.learned or interruption or (state and not run.runner.records)):
             why = ", ".join(skipped_records(summary))
+            hint = next(too_wide_records(summary), "Check --target, and how the file is read.")
             raise HMSError(
-                f"Every record was skipped: {why}. Check --target, and how the file is read."
-                if why
-                else "The input has no data rows."
+                f"Every record was skipped: {why}. {hint}" if why else "The input has no data rows."
             )
 
     show_summary(summary, as_json, sys.stderr if outputs.use_stdout else sys.stdout)

@@ -57,7 +57,7 @@ class Predictor:
                 f"{records.source} has none of the model's features, which are "
                 f"{listed(self._features)}. Its columns are {listed(records.numbers)}."
             )
-            if not first.fixed_columns and first.progress != 1:  # later records may have them
+            if not first.records.fixed_columns and first.progress != 1:  # they may come later
                 warnings.warn(message, HMSWarning, stacklevel=2)
             else:
                 raise HMSError(message)

@@ -10,6 +10,8 @@ from hms_stream.files.reading import Bookmark, Chunk, ColumnNames, ReadOptions, 
 from hms_stream.files.writing.paths import STANDARD_STREAM
 from hms_stream.runner.names import listed, quoted, suggestion
 
+OPENING_CHUNKS = 4
+
 
 def is_pipe(path: str) -> bool:
     """What cannot be read a second time."""
@@ -56,16 +58,30 @@ class Source:
             self._peeked[path] = list(islice(rest, 1)), rest
         return next(iter(self._peeked[path][0]), None)
 
+    def _opening(self, path: str) -> list[Chunk]:
+        """The first chunks. One wide JSON line is enough to cut even a short file into several."""
+        first = self.peek(path)
+        held, rest = self._peeked[path]
+        if first and not first.records.fixed_columns and not is_pipe(path):
+            held += islice(rest, OPENING_CHUNKS - len(held))
+        return held
+
+    def _may_bring_more(self, path: str) -> bool:
+        held, _ = self._peeked[path]
+        if not held or held[0].records.fixed_columns:
+            return False
+        return len(held) == OPENING_CHUNKS or held[-1].progress != 1
+
     def column(self, wanted: str, flag: str) -> str:
         """The stream's own spelling of a name, which any of its files may have."""
         unopened, may_come, has_rows = iter(self.paths), False, False
         while (name := match_column(wanted, self._seen)) is None:
             if (path := next(unopened, None)) is None:
                 break
-            if first := self.peek(path):
-                self._seen |= dict.fromkeys(first.records.numbers)
-                may_come |= not first.fixed_columns and first.progress != 1
-                has_rows = True
+            for chunk in self._opening(path):
+                self._seen |= dict.fromkeys(chunk.records.numbers)
+                has_rows |= bool(chunk.records.numbers)
+            may_come |= self._may_bring_more(path)
         if name is None and has_rows:
             hint = suggestion(wanted, self._seen)
             if not may_come:
@@ -78,7 +94,7 @@ class Source:
 
 def check_columns(first: Chunk, needed: Iterable[str], expected: Iterable[str] = ()) -> None:
     """Refuse a file that lacks a `needed` column, and remark on the `expected` ones it lacks."""
-    if not first.fixed_columns:
+    if not first.records.fixed_columns:
         return
     source, names = first.records.source, first.records.numbers
     for name in needed:

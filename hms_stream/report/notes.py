@@ -5,7 +5,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from hms_stream.report.text import counted, joined, shortened
-from hms_stream.runner.columns import TEXT_AT_FIRST
+from hms_stream.runner.columns import (
+    KEPT,
+    MAX_COLUMNS,
+    MAX_LATE_FEATURES,
+    NO_ROOM,
+    TEXT_AT_FIRST,
+    UNLISTED,
+)
+from hms_stream.runner.width import LIMIT, TOO_WIDE, explained
 
 Summary = dict[str, Any]  # as runner.summary gives it
 CHANGES_LISTED = 10
@@ -39,6 +47,27 @@ def model_name(model: Summary) -> str:
     return " in ".join(parts)
 
 
+def too_wide_records(summary: Summary) -> Iterator[str]:
+    skipped = summary["skipped_by_reason"]
+    return (explained(kind, skipped[kind]) for kind in TOO_WIDE if kind in skipped)
+
+
+def columns_left_out(summary: Summary) -> Iterator[str]:
+    """Those that would be features, if there were room."""
+    remedy = "To choose the features yourself, start afresh and name them in --features."
+    if names := [name for name, why in summary["ignored"].items() if why == NO_ROOM]:
+        yield (
+            f"Numeric columns were left out for want of room: {joined(names, 6)}. That is because "
+            f"{LIMIT}, and at most {MAX_LATE_FEATURES} from fields that first come after "
+            f"{KEPT} records. {remedy}"
+        )
+    if names := [name for name, why in summary["ignored"].items() if why == UNLISTED]:
+        yield (
+            f"The feed has used more than {MAX_COLUMNS:,} field names, so all new columns from "
+            f"{joined(names, 6)} on were left out, and are not listed. {remedy}"
+        )
+
+
 def remarks(summary: Summary) -> Iterator[str]:
     """What the user may want to act on."""
     codes = defaultdict(list)
@@ -63,6 +92,8 @@ def remarks(summary: Summary) -> Iterator[str]:
             f"{joined(late, 6)} began as text and was left out, but has held mostly numbers since. "
             "To use it, start afresh and name it in --features, with the other features."
         )
+    yield from columns_left_out(summary)
+    yield from too_wide_records(summary)
     if keys := summary["refused_keys"]:
         yield f"Keys past --max-keys were refused, first {joined(keys)}. Raise it to learn them."
     if summary["records"] == summary["skipped"]:

@@ -12,12 +12,13 @@ import numpy as np
 
 from hms_stream.core.options import MAX_WIDTH
 from hms_stream.runner.block import Block
-from hms_stream.runner.rule import TEXT, reason_to_ignore
+from hms_stream.runner.rule import TEXT, is_in_doubt, reason_to_ignore
 from hms_stream.runner.settings import Settings
 
 REVIEWS = (8, 16, 32, 64, 128, 256, 512)
 KEPT = REVIEWS[-1]
 # A feed may invent field names for ever. These keep its models narrow, and its state small.
+# They do not bind a table, whose header has an end.
 MAX_LATE_FEATURES = 256
 MAX_COLUMNS = 2 * MAX_WIDTH
 
@@ -27,6 +28,7 @@ UNSEEN = "only in skipped records"
 IGNORED = "named in --ignore"
 NOT_CHOSEN = "not named in --features"
 NO_ROOM = "past the limit on features"
+UNLISTED = "past the limit on columns"  # only the first such column is remembered
 
 
 class Columns:
@@ -36,7 +38,8 @@ class Columns:
         self.blank: set[str] = set()  # seen, but not yet with a value
         self.texts: Counter[str] = Counter()
         self.lost_numbers: Counter[str] = Counter()  # in columns that are left out as text
-        self.room = MAX_WIDTH
+        self.room = MAX_WIDTH  # for more features from records that name their own fields
+        self.is_overfull = False  # a column of a table has found no room
         self.records_kept = 0
         self._kept = np.full((2, KEPT), np.nan)  # key ids and targets
         self._kept_numbers: dict[str, np.ndarray] = {}
@@ -67,9 +70,22 @@ class Columns:
             return None
         return next(count for count in REVIEWS if count > self.records_kept) - self.records_kept
 
-    def observe(self, block: Block) -> None:
+    def is_candidate(self, name: str) -> bool:
+        """Whether the default rule would make this a feature, or has yet to judge it."""
+        if name not in self.verdicts:
+            return name not in (self.settings.target, self.settings.key, *self.settings.ignore)
+        return self.verdicts[name] is None or (self.verdicts[name] == NO_ROOM and not self.final)
+
+    def may_be_dropped(self, name: str) -> bool:
+        """Whether a review may well find that a column which has been judged is no feature."""
+        if self.final:
+            return False
+        rows = slice(self.records_kept)
+        return is_in_doubt(self._kept_numbers[name][rows], self.texts[name], self._kept[0, rows])
+
+    def observe(self, block: Block, fixed_columns: bool) -> None:
         """Take in the next records, which must not run past a review."""
-        self._judge_newcomers(block)
+        self._judge_newcomers(block, fixed_columns)
         for name in block.is_text.keys() & self.verdicts.keys():
             self.texts[name] += int(block.is_text[name].sum())
         for name in block.numbers.keys() & self.texts.keys():
@@ -78,12 +94,16 @@ class Columns:
         if not self.final:
             self._keep(block)
 
-    def review(self) -> Block | None:
+    def review(self, fixed_columns: bool) -> Block | None:
         """Judge all columns again. If the features change, give the records to learn anew."""
         before, kept = self.features, self._kept_block()
-        self.room = MAX_WIDTH
-        for name, values in kept.numbers.items():
-            self._judge(name, values, self.texts[name], kept.key_ids)
+        self.room, self.is_overfull = MAX_WIDTH, False
+        verdicts = {
+            name: self._verdict(name, values, self.texts[name], kept.key_ids)
+            for name, values in kept.numbers.items()
+            if self.verdicts[name] != UNLISTED
+        }
+        self._seat(verdicts, 0, fixed_columns)
         if self.final:
             self.settle()
         return None if self.features == before else kept
@@ -94,7 +114,7 @@ class Columns:
         self.room = min(self.room, MAX_LATE_FEATURES)
         self._kept_numbers = {}
 
-    def _judge_newcomers(self, block: Block) -> None:
+    def _judge_newcomers(self, block: Block, fixed_columns: bool) -> None:
         arrivals = []
         for name in block.numbers.keys() - self.verdicts.keys():
             filled = np.isfinite(block.numbers[name]) | block.is_text.get(name, False)
@@ -102,21 +122,46 @@ class Columns:
                 arrivals.append((int(filled.argmax()), name))
             else:
                 self.blank.add(name)
-        for row, name in sorted(arrivals):
-            if len(self.verdicts) < MAX_COLUMNS or name in (self.settings.features or ()):
-                self._judge(name, block.numbers[name][[row]], 0, block.key_ids[[row]])
-            self.blank.discard(name)
-        if len(self.blank) > MAX_COLUMNS:
+        if arrivals:
+            self._judge_arrivals(sorted(arrivals), block, fixed_columns)
+        if len(self.verdicts) >= MAX_COLUMNS and not fixed_columns:
+            self.blank.clear()  # a name that was not remembered would pass for an empty one
+        elif len(self.blank) > MAX_COLUMNS:
             self.blank = set(sorted(self.blank)[:MAX_COLUMNS])
 
-    def _judge(self, name: str, values: np.ndarray, texts: int, key_ids: np.ndarray) -> None:
+    def _judge_arrivals(
+        self, arrivals: list[tuple[int, str]], block: Block, fixed_columns: bool
+    ) -> None:
+        chosen, verdicts = self.settings.features, dict[str, str | None]()
+        is_told = chosen is not None or UNLISTED in self.verdicts.values()
+        for row, name in arrivals:
+            is_listed = fixed_columns or len(self.verdicts) + len(verdicts) < MAX_COLUMNS
+            if is_listed or name in (chosen or ()):
+                values, key_ids = block.numbers[name][[row]], block.key_ids[[row]]
+                verdicts[name] = self._verdict(name, values, 0, key_ids)
+            elif not is_told:
+                verdicts[name], is_told = UNLISTED, True
+            self.blank.discard(name)
+        self._seat(verdicts, len(self.features), fixed_columns)
+
+    def _verdict(
+        self, name: str, values: np.ndarray, texts: int, key_ids: np.ndarray
+    ) -> str | None:
         verdict = self._by_settings(name)
         if verdict is None and self.settings.features is None:
-            verdict = reason_to_ignore(name, values, texts, key_ids)
-            if verdict is None and self.room == 0:
-                verdict = NO_ROOM
-            self.room -= verdict is None
-        self.verdicts[name] = verdict
+            return reason_to_ignore(name, values, texts, key_ids)
+        return verdict
+
+    def _seat(self, verdicts: dict[str, str | None], width: int, fixed_columns: bool) -> None:
+        """Note these verdicts, and take features beside `width` others while there is room."""
+        for name, verdict in verdicts.items():
+            if verdict is None and self.settings.features is None:
+                if width < MAX_WIDTH and (fixed_columns or self.room):
+                    width, self.room = width + 1, self.room - (not fixed_columns)
+                else:
+                    verdict = NO_ROOM
+                    self.is_overfull |= fixed_columns
+            self.verdicts[name] = verdict
 
     def _by_settings(self, name: str) -> str | None:
         if name in self.settings.ignore:

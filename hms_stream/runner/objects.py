@@ -34,6 +34,7 @@ MISSING = frozenset(
         *("#n/a", "#na", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
     }
 )
+TOO_MANY_FIELDS = "too many fields"
 TOO_DEEP = f"nested too deep: the limit is {MAX_DEPTH} levels"
 
 Cells = dict[str, Iterable[Any]]  # each field's values by its dotted name; None if it has none
@@ -118,6 +119,7 @@ def to_records(
         is_text=is_text,
         keys=None if key is None else list(map(key_text, cells.get(key, [None] * len(objects)))),
         faults=faults,
+        fixed_columns=False,
     )
     yield records, cells
 
@@ -141,7 +143,7 @@ def _flatten(
         name = f"{prefix}{field}"
         width = max(len(cells) + 1, len(fields))
         if width > min(MAX_FIELDS, MAX_CELLS // len(objects)):
-            raise _DoesNotFit(f"too many fields: the limit is {MAX_FIELDS:,}")
+            raise _DoesNotFit(f"{TOO_MANY_FIELDS}: the limit is {MAX_FIELDS:,}")
         if len(name) > MAX_NAME_LENGTH:
             raise _DoesNotFit(f"a field's name is too long: the limit is {MAX_NAME_LENGTH:,}")
         values: Iterable[Any] = _Values(objects, field)

@@ -1,7 +1,8 @@
 """What a source hands to the runner."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -26,6 +27,19 @@ class Records:
     keys: Sequence[str | None] | None = None
     # Why a record could not be read, by its row in this run. Its numbers are NaN.
     faults: Mapping[int, str] = field(default_factory=dict)
+    # False where each record names its own fields, so that later ones may bring more.
+    fixed_columns: bool = True
 
     def __len__(self) -> int:
         return len(self.positions)
+
+    def __getitem__(self, rows: slice) -> Self:
+        start, stop, _ = rows.indices(len(self))
+        return replace(
+            self,
+            positions=self.positions[rows],
+            numbers={name: column[rows] for name, column in self.numbers.items()},
+            is_text={name: column[rows] for name, column in self.is_text.items()},
+            keys=None if self.keys is None else self.keys[rows],
+            faults={row - start: why for row, why in self.faults.items() if start <= row < stop},
+        )

@@ -31,3 +31,10 @@ class Results:
         arrays |= {name: np.zeros(count, bool) for name in ("accepted", "outlier")}
         arrays |= {name: np.full(count, -1) for name in ("model", "index")}
         return cls(**arrays, refused={}, events=Counter())
+
+    def put(self, start: int, part: "Results") -> None:
+        """Fill in the answers for the rows from `start` on."""
+        for name in ("target", *STEP_FIELDS, "model", "index"):
+            getattr(self, name)[start : start + len(part.target)] = getattr(part, name)
+        self.refused.update({start + row: why for row, why in part.refused.items()})
+        self.events.update(part.events)

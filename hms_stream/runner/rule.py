@@ -31,10 +31,7 @@ def reason_to_ignore(name: str, values: np.ndarray, texts: int, key_ids: np.ndar
     if len(values) < max(texts, 1):
         return TEXT
     words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
-    # A clock or counter runs through the whole stream, or through each key's records.
-    order = np.argsort(key_ids, kind="stable")
-    with np.errstate(over="ignore"):
-        runs = np.diff(values), np.diff(values[order])[np.diff(key_ids[order]) == 0]
+    runs = _steps(values, key_ids)
     if any(_is_timestamp(values, steps, bool(words & TIME_WORDS)) for steps in runs):
         return TIMESTAMP
     if any(_is_counter(values, steps, bool(words & COUNTER_WORDS)) for steps in runs):
@@ -42,6 +39,26 @@ def reason_to_ignore(name: str, values: np.ndarray, texts: int, key_ids: np.ndar
     if INDEX.fullmatch(name) or (UNNAMED_FIRST.fullmatch(name) and _are_whole(values)):
         return COUNTER
     return None
+
+
+def is_in_doubt(values: np.ndarray, texts: int, key_ids: np.ndarray) -> bool:
+    """Whether more records may well show that what seems a feature is text, time or a counter."""
+    present = np.isfinite(values)
+    values, key_ids = values[present], key_ids[present]
+    may_be_time = _mostly(values > EPOCH_SECONDS[0])
+    if texts or not (may_be_time or _are_whole(values)):
+        return bool(texts)
+    return any(
+        len(steps) < FEWEST_STEPS or ((steps >= 0).all() and (may_be_time or np.median(steps) > 0))
+        for steps in _steps(values, key_ids)
+    )
+
+
+def _steps(values: np.ndarray, key_ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A clock or counter runs through the whole stream, or through each key's records."""
+    order = np.argsort(key_ids, kind="stable")
+    with np.errstate(over="ignore"):
+        return np.diff(values), np.diff(values[order])[np.diff(key_ids[order]) == 0]
 
 
 def _is_timestamp(values: np.ndarray, steps: np.ndarray, named_so: bool) -> bool:

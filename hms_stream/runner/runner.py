@@ -16,6 +16,7 @@ from hms_stream.runner.names import quoted
 from hms_stream.runner.records import Records
 from hms_stream.runner.results import Results
 from hms_stream.runner.settings import Settings
+from hms_stream.runner.width import WidthGuard
 
 MAX_KEY_LENGTH = 1000
 MAX_REASONS = 32
@@ -31,6 +32,7 @@ class Runner:
         self.settings = settings
         self.origin = dict(origin or {})  # for Kafka, the topic and partition
         self.columns = Columns(settings)
+        self.width = WidthGuard(self.columns)
         self.keyed = KeyedModels(settings.options)
         self.codes: defaultdict[str, CodeWatch] = defaultdict(CodeWatch)
         self.records = 0
@@ -53,21 +55,34 @@ class Runner:
         return self.refusals + Counter({NO_TARGET: predicted_only})
 
     def feed(self, records: Records) -> Results:
+        """Raises HMSError if the stream has too many features. The runner is then unfit to save."""
+        if not self.width.may_hold_wide_records(records):
+            return self._feed(records)
+        results, before = Results.blank(len(records)), self.records
+        for piece in self.width.pieces(records):
+            results.put(self.records - before, self._feed(piece))
+        return results
+
+    def _feed(self, records: Records) -> Results:
         results = Results.blank(len(records))
         block, rows = self._admit(records, results.refused)
         self.records += len(records)
         self._count_refusals(results.refused)
+        self.width.follow(records, results.refused)
 
         while (count := self.columns.records_until_review()) and count <= len(block):
-            self._learn(block[:count], results, rows[:count])
-            if kept := self.columns.review():
+            self._learn(records, block[:count], results, rows[:count])
+            kept = self.columns.review(records.fixed_columns)
+            self.width.check_table(records.source)
+            if kept:
                 self.keyed.relearn(kept, self.columns.features)
             block, rows = block[count:], rows[count:]
-        self._learn(block, results, rows)
+        self._learn(records, block, results, rows)
         return results
 
-    def _learn(self, block: Block, results: Results, rows: np.ndarray) -> None:
-        self.columns.observe(block)
+    def _learn(self, records: Records, block: Block, results: Results, rows: np.ndarray) -> None:
+        self.columns.observe(block, records.fixed_columns)
+        self.width.check_table(records.source)
         if len(block):
             features = self.columns.features
             self.keyed.update(block, features, results, rows)

@@ -4,7 +4,7 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -81,6 +81,7 @@ class State:
             "keys": len(runner.keyed.ids),
             "refusals": runner.refusals,
             "refused_keys": runner.refused_keys,
+            "wide_in_a_row": runner.width.in_a_row,
             "columns": columns,
             "codes": {name: asdict(watch) for name, watch in sorted(runner.codes.items())},
         }
@@ -140,9 +141,16 @@ def _checkpoints(folder: StrPath) -> list[Path]:
 
 
 def _goes_on(path: Path, head: Saved, settings: Settings) -> bool:
-    """State that has learned nothing, as after a mistyped target, does not bind the next run."""
+    """State that has learned nothing, as after a mistyped target, does not bind the next run.
+
+    --ignore may gain columns that have had no value yet, since they have changed no model.
+    """
     with storage.reading(str(path)):
-        differences = settings.differences(Settings.from_dict(head.meta["settings"]))
+        saved = Settings.from_dict(head.meta["settings"])
+        if head.meta["learned"] or not head.meta["records"]:  # else, read the skipped ones again
+            binding = {*saved.ignore, *head.meta["columns"]["verdicts"]}
+            settings = replace(settings, ignore=tuple(binding.intersection(settings.ignore)))
+        differences = settings.differences(saved)
         if differences and head.meta["learned"]:
             raise HMSError(
                 f"The state in {path.parent} was made with other settings: "
@@ -161,6 +169,7 @@ def _restore(
         runner.records = int(meta["records"])
         runner.refusals = Counter(meta["refusals"])
         runner.refused_keys = list(meta["refused_keys"])
+        runner.width.in_a_row = int(meta.get("wide_in_a_row", 0))
         runner.columns.restore(meta["columns"], head.arrays["kept"])
         runner.codes.update({name: CodeWatch(**watch) for name, watch in meta["codes"].items()})
         for key_id in range(meta["keys"]):

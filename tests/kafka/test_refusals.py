@@ -13,7 +13,7 @@ from hms_stream.errors import HMSError
 from hms_stream.kafka import HMSConsumer
 from tests.kafka.brokers import Noida, wait_until
 from tests.kafka.topics import Topic
-from tests.runner.streams import readings
+from tests.runner.streams import readings, wide
 
 
 def refusal(ended):
@@ -124,6 +124,24 @@ def test_a_mistyped_topic(topic):
 
 def test_an_output_topic_that_is_the_input(topic):
     assert "feed itself" in refusal(topic.consume(sample_topic=topic.name))
+
+
+@pytest.mark.filterwarnings("ignore:n_sub")
+def test_a_feed_of_too_many_features_stops_and_loses_nothing(topic):
+    topic.send(wide(12, 2049), partition=0)
+    line = refusal(topic.consume())
+    assert all(word in line for word in ("partition 0", "2,048", "--features", "--ignore"))
+    assert sum(topic.saved().values()) == 0
+    summary = topic.run(ignore="x0")
+    assert (summary["records"], summary["skipped"], len(summary["features"])) == (12, 0, 2048)
+
+
+def test_a_lone_message_of_too_many_features_is_a_dead_letter(topic):
+    topic.send([*wide(1, 3000), *readings(50), *wide(1, 3000), *readings(50)], partition=0)
+    summary = topic.run(dead_letter_topic=topic.create(f"{topic.name}-dead"))
+    assert (summary["features"], summary["skipped"]) == (["a", "b"], 2)
+    letters = topic.read_json(f"{topic.name}-dead")
+    assert [letter["offset"] for letter in letters if "2,048" in letter["reason"]] == [0, 51]
 
 
 def test_a_metrics_port_that_is_taken(topic):

@@ -22,6 +22,13 @@ def readings(count, keys=1, seed=0):
     ]
 
 
+def wide(count, width, seed=0):
+    """The features x0, x1, ... and y."""
+    names = [*(f"x{column}" for column in range(width)), "y"]
+    table = np.random.default_rng(seed).normal(size=(count, width + 1)).round(3) + 0.0005
+    return [dict(zip(names, row, strict=True)) for row in table.tolist()]
+
+
 def untidy(objects, seed=0):
     """Fields come, go and turn to text, and some records are no objects at all."""
     rng = np.random.default_rng(seed)

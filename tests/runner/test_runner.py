@@ -7,7 +7,7 @@ from hms_stream.runner.results import STEP_FIELDS
 from hms_stream.runner.runner import Runner
 from hms_stream.runner.settings import Settings
 from hms_stream.runner.summary import summarize
-from tests.runner.streams import everything, feed, joined, readings, untidy
+from tests.runner.streams import everything, feed, joined, readings, untidy, wide
 
 
 def fed(objects, **settings):
@@ -36,6 +36,19 @@ def test_nothing_depends_on_how_the_stream_is_cut(key, seed):
         assert everything([runner]) == everything([whole])
         for field in (*STEP_FIELDS, "target", "model", "index"):
             np.testing.assert_array_equal(joined(results, field), joined(expected, field))
+
+
+@pytest.mark.filterwarnings("ignore:n_sub")
+def test_nor_does_which_records_are_too_wide():
+    objects = [one | {"lap": row} for row, one in enumerate(wide(20, 2048))]
+    objects[3] |= {"extra": 0.5}
+    objects[12] |= {"extra": 1.5}
+    whole, [expected] = fed(objects)
+    runner = Runner(whole.settings)
+    results = feed(runner, objects, range(1, 20))
+    assert list(expected.refused) == [3, 12]
+    assert everything([runner]) == everything([whole])
+    np.testing.assert_array_equal(joined(results, "prediction"), expected.prediction)
 
 
 def test_each_key_gets_the_model_of_its_own_records():

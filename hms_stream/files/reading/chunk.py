@@ -33,8 +33,6 @@ class Chunk:
     first_cell: int = 0
     # The column that the keys come from.
     key: str | None = None
-    # False where each record names its own fields, so that later chunks may bring more.
-    fixed_columns: bool = True
     # The share of the file that has been read, if its size is known.
     progress: float | None = None
     # The file stops in the last of these rows, without a line end.
@@ -52,18 +50,9 @@ class Chunk:
 
     def __getitem__(self, rows: slice) -> "Chunk":
         start, stop, _ = rows.indices(len(self))
-        old = self.records
-        records = replace(
-            old,
-            positions=old.positions[rows],
-            numbers={name: column[rows] for name, column in old.numbers.items()},
-            is_text={name: column[rows] for name, column in old.is_text.items()},
-            keys=None if old.keys is None else old.keys[rows],
-            faults={row - start: why for row, why in old.faults.items() if start <= row < stop},
-        )
         return replace(
             self,
-            records=records,
+            records=self.records[rows],
             first_cell=self.first_cell + start,
             unended=self.unended and start < stop == len(self),
             follows=None if start else self.follows,
@@ -73,7 +62,7 @@ class Chunk:
         """Rows as JSON would hold them: numbers, text, "inf", and None for what is missing."""
         rows = range(len(self)) if which is None else which
         columns = {name: self._values(name) for name in self.records.numbers}
-        if self.fixed_columns:
+        if self.records.fixed_columns:
             return [{name: column[row] for name, column in columns.items()} for row in rows]
         return [{n: c[row] for n, c in columns.items() if c[row] is not None} for row in rows]
 

@@ -9,6 +9,7 @@ from functools import cache, cached_property
 import numpy as np
 import pyarrow as pa
 
+from hms_stream.core.options import MAX_WIDTH
 from hms_stream.errors import HMSError
 from hms_stream.files.reading import arrow
 from hms_stream.files.reading.chunk import Chunk
@@ -44,8 +45,9 @@ class Request:
     def check_width(self, columns: int) -> None:
         if columns > MAX_FIELDS:
             raise HMSError(
-                f"{self.source} has more columns than the limit of {MAX_FIELDS:,}. "
-                "Keep fewer columns, with one record in each row."
+                f"{self.source} has more columns than the limit of {MAX_FIELDS:,}. Keep fewer "
+                "columns, with one record in each row. Of those, a model takes at most "
+                f"{MAX_WIDTH:,} as features, which --features or --ignore can choose."
             )
 
     def spell(self, header: list[str]) -> list[str]:

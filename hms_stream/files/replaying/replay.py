@@ -65,6 +65,7 @@ class Replay:
                         with interrupts.held():
                             self._step(path, chunk, sink, strict)
                         progress.learned(len(chunk))
+                    self.runner.width.check_table("The input", has_ended=True)
                 finally:
                     with interrupts.held():
                         self._save(sink)
@@ -100,13 +101,18 @@ class Replay:
         if path is not None:
             self._ledger.advance(path, chunk)
         self._unsaved = True
-        if self._state and self._state.is_due(CHECKPOINT_SECONDS):
+        if (
+            self._state
+            and self._state.is_due(CHECKPOINT_SECONDS)
+            and not self.runner.width.may_refuse
+        ):
             self._save(sink)
 
     def _save(self, sink: Sink) -> None:
-        if self._state and self._unsaved and self.runner.learned:
+        runner = self.runner
+        if self._state and self._unsaved and runner.learned and not runner.columns.is_overfull:
             self._unsaved = False
-            position = position_of(self.runner, self._ledger, self._na_values)
+            position = position_of(runner, self._ledger, self._na_values)
             self._state.save(position, self.blobs | sink.blobs())
 
 
