@@ -21,7 +21,6 @@ from benchmarks.peers import DEFAULTS, LAST_VALUE, peer_errors
 from benchmarks.streams import SIMULATIONS, Stream, recorded, recordings_in, simulated, with_faults
 from benchmarks.tables import print_table
 from hms_stream import HMSOperator
-from hms_stream.core.averaging import Averages
 
 DELAY = 100
 # Each adds one part to the one before: the options, and whether fits are averaged.
@@ -34,7 +33,7 @@ LADDER = {
 
 
 def our_error(stream: Stream, options: dict, averaged: bool = True) -> float:
-    latest_fit = patch.object(Averages, "line", property(lambda averages: averages.lines[0]))
+    latest_fit = patch("hms_stream.core.refitting.adopt.chosen", lambda averages: averages.lines[0])
     with nullcontext() if averaged else latest_fit:
         return stream.error(
             HMSOperator(seed=0, **options).update_many(stream.X, stream.y).prediction

@@ -10,7 +10,7 @@ from scipy.linalg import lstsq
 
 from benchmarks.paper.data import BLOCK, Design
 from hms_stream import HMSOperator, fit_batch
-from hms_stream.core.huber import TAU_IN_DEVIATIONS, Problem, fit_huber, robust_deviation
+from hms_stream.core.method.huber import TAU_IN_DEVIATIONS, Problem, fit_huber, robust_deviation
 
 
 @dataclass(frozen=True)

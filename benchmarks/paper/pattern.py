@@ -8,7 +8,7 @@ from benchmarks.paper.data import Design
 from benchmarks.paper.methods import Estimate
 from benchmarks.paper.trials import COLOURS, Results, markdown
 from hms_stream.batch.table import Table
-from hms_stream.core.huber import huber_losses
+from hms_stream.core.method.huber import huber_losses
 
 POINTS, N_SUB, SLOPE, TAU = 50, 10, 2.0, 0.1
 

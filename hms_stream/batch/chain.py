@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hms_stream.batch.table import Rows, Table
-from hms_stream.core.chain import accept_probability, uniform
-from hms_stream.core.huber import huber_loss
+from hms_stream.core.guards.repeats import Rest
 from hms_stream.core.jit import compiled
+from hms_stream.core.method.accept import accept_probability, uniform
+from hms_stream.core.method.huber import huber_loss
 from hms_stream.errors import HMSError
 
 # Without a floor the chain parks on near-perfect rows, and draws most rows many times over.
@@ -24,11 +25,11 @@ class Stalled(HMSError):
 
 
 class Candidates:
-    """Random rows, and their residuals against a pilot. NaN marks an unusable row."""
+    """Random rows, and their residuals against a pilot. NaN marks a row to pass over."""
 
-    def __init__(self, table: Table, pilot: np.ndarray, first: Rows) -> None:
-        self.table, self.pilot = table, pilot
-        self.first = first.indices, first.residuals(pilot)
+    def __init__(self, table: Table, pilot: np.ndarray, first: Rows, rest: Rest) -> None:
+        self.table, self.pilot, self.rest = table, pilot, rest
+        self.first = first.indices, self._residuals(first)
         self.remembered: np.ndarray | None = None
 
     def draw(self, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -43,8 +44,11 @@ class Candidates:
         return indices, residuals
 
     def _read(self, indices: np.ndarray) -> np.ndarray:
-        blocks = self.table.read_blocks(indices)
-        return np.concatenate([rows.residuals(self.pilot) for rows in blocks])
+        return np.concatenate([self._residuals(rows) for rows in self.table.read_blocks(indices)])
+
+    def _residuals(self, rows: Rows) -> np.ndarray:
+        passed_over = self.rest.passes_over(rows.y, rows.indices)
+        return np.where(passed_over, np.nan, rows.residuals(self.pilot))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +75,9 @@ def walk(candidates: Candidates, wanted: int, tau: float, floor: float, key: int
                 f"The chain stalled: it accepted {count:,} of the {wanted:,} rows that it needs in "
                 f"{draws:,} draws. {remedy(candidates.table)}"
             )
-        expected = (wanted - count) * draws // count  # draws still to come, at the rate so far
+        expected = (
+            (wanted - count) * draws // max(count, 1)
+        )  # draws still to come, at the rate so far
         indices, residuals = candidates.draw(min(expected + 8, BLOCK, limit - draws), rng)
 
 

@@ -1,51 +1,45 @@
-"""Turns rows into the core's problems, and the core's lines back into the caller's units."""
+"""Turns rows into the core's problems, under the core's guards."""
 
 import numpy as np
 
 from hms_stream.batch.table import Rows
-from hms_stream.core.guards.columns import REACH, open_columns, survey
-from hms_stream.core.huber import Problem
-from hms_stream.core.linalg import median
-from hms_stream.core.state import CENTRE, FEATURES, VECTORS, WIDTH
+from hms_stream.core.guards.leverage import to_problem
+from hms_stream.core.guards.ranges import REACH, Ranges, sorted_columns, survey
+from hms_stream.core.method.huber import Problem
+from hms_stream.core.method.lines import HUGE, uncentred
+from hms_stream.core.state import parts
+from hms_stream.core.state.rows import FEATURES, TARGET, WEIGHT
 
-FENCE = 0.5 + REACH  # a column's usual range ends this many widths from its centre
+FENCE = 0.5 + REACH  # widths from a feature's centre to the end of its range
 
 
 class Design:
-    """Huber's loss does not resist a broken feature, so a `guarded` design weighs down the rows
-    that lie outside a column's usual range. All other rows have the weight 1.
+    """If `guarded`, a row counts for less beyond the range of the `typical` ones, and only there.
+
+    So on sound data the result is the paper's estimator, exactly.
     """
 
     def __init__(self, typical: Rows, *, intercept: bool, guarded: bool) -> None:
-        vectors = np.zeros((VECTORS, typical.X.shape[1] + 1))
-        open_columns(vectors)
-        survey(np.pad(typical.X, ((0, 0), (FEATURES, 0))), vectors)
-        self.intercept = intercept
-        self.centre = vectors[CENTRE, 1:]
-        self.origin = self.centre * intercept
-        self.fences = FENCE * vectors[WIDTH, 1:] if guarded else None
+        self.intercept, self.ranges = intercept, (ranges := Ranges())
+        parts.widen(ranges, np.full(typical.X.shape[1], np.nan))
+        survey(ranges, sorted_columns(stored(typical), range(len(typical)))[1:])
+        ranges.width *= FENCE * guarded
+        ranges.trusted_low[:], ranges.trusted_high[:] = -HUGE, HUGE
 
     def problem(self, rows: Rows) -> Problem:
-        design = np.empty((len(self.origin) + 1, len(rows)))
-        design[0], design[1:] = self.intercept, (rows.X - self.origin).T
-        return Problem(design, rows.y, self.weights(rows))
-
-    def weights(self, rows: Rows) -> np.ndarray:
-        if self.fences is None:
-            return np.ones(len(rows))
-        return (np.abs(rows.X - self.centre) / self.fences).max(axis=1, initial=1.0) ** -2
-
-    def lively(self, rows: Rows) -> Rows:
-        """If most rows are one and the same, as from a machine at rest, only a few of them stay.
-
-        They would else shrink the scale to nothing, and make outliers of all the others.
-        """
-        at_rest = (self.centre == rows.X).all(axis=1)
-        moving = len(rows) - at_rest.sum()
-        if not moving or 2 * (at_rest & (rows.y == median(rows.y))).sum() < len(rows):
-            return rows
-        return rows[~at_rest | (at_rest.cumsum() <= moving // 4 + 1)]
+        problem = to_problem(self.ranges, stored(rows))
+        if not self.intercept:
+            problem.design[0], problem.design[1:] = 0.0, rows.X.T
+        return problem
 
     def uncentred(self, line: np.ndarray) -> np.ndarray:
-        intercept = line[0] - (line[1:] * self.origin).sum() if self.intercept else 0.0
-        return np.concatenate([[intercept], line[1:]])
+        if self.intercept:
+            return uncentred(line, self.ranges.centre)
+        return np.concatenate([[0.0], line[1:]])
+
+
+def stored(rows: Rows) -> np.ndarray:
+    """As a stream keeps them."""
+    table = np.empty((len(rows), FEATURES + rows.X.shape[1]))
+    table[:, WEIGHT], table[:, TARGET], table[:, FEATURES:] = 1.0, rows.y, rows.X
+    return table

@@ -10,22 +10,26 @@ from hms_stream.batch.chain import BLOCK, Candidates, Stalled, walk
 from hms_stream.batch.design import Design
 from hms_stream.batch.options import BatchOptions
 from hms_stream.batch.table import Rows, Table
-from hms_stream.core.huber import (
+from hms_stream.core.guards.repeats import Rest, rest_among
+from hms_stream.core.guards.resolution import resolution_of
+from hms_stream.core.linalg import median, solve
+from hms_stream.core.method.huber import (
     TAU_IN_DEVIATIONS,
     Fit,
     fit_huber,
-    huber_losses,
+    huber_loss,
     robust_deviation,
 )
-from hms_stream.core.linalg import solve
+from hms_stream.core.method.lines import HUGE
+from hms_stream.core.method.pilot import fit_pilot
+from hms_stream.core.method.score import NEXT_TO_NOTHING, explained_share, noise_scale
 from hms_stream.core.options import Options
-from hms_stream.core.pilot import fit_pilot
-from hms_stream.core.state import HUGE
 
 GRID = TAU_IN_DEVIATIONS * 2.0 ** np.arange(-2, 4)  # robust standard deviations
 HELD_OUT = 4  # rows that judge the grid, for each of n_sub
-LEAST_SCALE_ROWS = 100
-TOLERANCE = 1e-7
+LEAST_SCALE_ROWS = 100  # they give it to within a tenth
+TOLERANCE = 1e-7  # noise deviations: as exact as other libraries' fits
+OLS_STEPS = 4  # the first is exact but for rounding, which the others refine
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -129,6 +133,7 @@ class Fitter:
         self.design = Design(
             self.pilot_rows, intercept=options.fit_intercept, guarded=options.pilot == "huber"
         )
+        self.resolution, self.rest = resolution_of(np.sort(self.pilot_rows.y), 0.0), Rest()
         self.draws = 0
 
     def run(self) -> BatchFit:
@@ -154,21 +159,32 @@ class Fitter:
 
     def first_pilot(self) -> np.ndarray:
         if self.options.pilot == "huber":
-            return fit_pilot(self.design.problem(self.design.lively(self.pilot_rows)))
+            return self.pilot_while_running()
         problem = self.design.problem(self.pilot_rows)
-        return fit_huber(problem, HUGE, np.zeros(len(problem.design)), max_steps=4).line
+        return fit_huber(problem, HUGE, np.zeros(len(problem.design)), max_steps=OLS_STEPS).line
+
+    def pilot_while_running(self) -> np.ndarray:
+        """A common value is a rest only if a line explains the others. Else they are faults."""
+        rows, rest = self.pilot_rows, rest_among(self.pilot_rows.y, self.resolution)
+        if rest.share < 1:
+            running = self.design.problem(rows[~rest.passes_over(rows.y, rows.indices)])
+            line = fit_pilot(running, self.resolution)
+            if explained_share(running, line, self.resolution or 1 / HUGE) > NEXT_TO_NOTHING:
+                self.rest = rest
+                return line
+        return fit_pilot(self.design.problem(rows), self.resolution)
 
     def round(self, pilot: np.ndarray) -> Round:
         shared, line = self.shared, self.design.uncentred(pilot)
         wanted = shared.burn_in + shared.n_sub
         # The first candidates give the scale too: the pilot's own rows would understate it.
         first = self.table.draw(min(max(wanted, LEAST_SCALE_ROWS), BLOCK), self.rng, replace=True)
-        candidates = Candidates(self.table, line, first)
-        scale = scale_of(self.design.lively(first), line)
+        candidates = Candidates(self.table, line, first, self.rest)
+        scale = self.scale_of(first, line)
         key = int(self.rng.integers(2**63))
         rounds: list[Round] = []
         for tau in self.taus(scale):
-            floor = huber_losses(np.array(shared.loss_floor * scale), tau).item()
+            floor = huber_loss(shared.loss_floor * scale, tau)
             try:
                 path = walk(candidates, wanted, tau, floor, key)
             except Stalled:
@@ -180,6 +196,12 @@ class Fitter:
             fit = fit_huber(self.design.problem(rows), tau, pilot, tolerance=TOLERANCE)
             rounds.append(Round(fit, rows.indices, tau))
         return self.best_of(rounds) if len(rounds) > 1 else rounds[0]
+
+    def scale_of(self, rows: Rows, line: np.ndarray) -> float:
+        if not (passed_over := self.rest.passes_over(rows.y, rows.indices)).all():
+            rows = rows[~passed_over]
+        centre, spread = self.design.ranges.centre, robust_deviation(rows.y - median(rows.y))
+        return noise_scale(rows.residuals(line), self.resolution, line, centre, spread)
 
     def taus(self, scale: float) -> list[float]:
         match self.options.tau:
@@ -202,9 +224,3 @@ class Fitter:
         problem = self.design.problem(rows)
         errors = [(problem.weights * abs(problem.residuals(r.fit.line))).sum() for r in rounds]
         return rounds[np.argmin(errors)]
-
-
-def scale_of(rows: Rows, line: np.ndarray) -> float:
-    """Kept above the rounding error of a perfect fit, and above zero."""
-    terms = abs(line[0]) + np.einsum("ij,j->i", np.abs(rows.X), np.abs(line[1:]))
-    return max(robust_deviation(rows.residuals(line)), 1e-13 * robust_deviation(terms), 1 / HUGE)

@@ -21,8 +21,8 @@ def merge(
     as_json: flags.Json = False,
 ) -> None:
     """Combine models that saw different parts of one process."""
-    from hms_stream.files.merging import merge_states
     from hms_stream.files.writing.paths import check_state
+    from hms_stream.merging.states import merge_states
     from hms_stream.runner.summary import summarize
 
     check_state(state)

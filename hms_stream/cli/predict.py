@@ -19,12 +19,12 @@ def predict(
     strict: flags.Strict = False,
 ) -> None:
     """Score new rows with saved models, without learning from them."""
-    from hms_stream.files.merging import merge_parts, parts_in
     from hms_stream.files.predicting import Predictor
     from hms_stream.files.replaying.position import column_names, saved_position, with_saved_codes
     from hms_stream.files.source import Source
     from hms_stream.files.writing.paths import check_outputs
     from hms_stream.files.writing.tables import format_of, table_writer
+    from hms_stream.merging.states import merge_parts, parts_in
 
     check_outputs({"--predictions-out": predictions_out}, [state, *files])
     format_of(predictions_out)

@@ -1,61 +1,95 @@
-"""How the chain is doing: its statistics, and the two warnings."""
+"""How the model is doing: its statistics, what it explains, and the two warnings."""
 
 import warnings
 
 import numpy as np
 
-from hms_stream.core.guards.columns import centred, to_problem
-from hms_stream.core.huber import huber_losses
-from hms_stream.core.memory import Memory
+from hms_stream.core.guards.leverage import to_problem
+from hms_stream.core.method.huber import huber_losses
+from hms_stream.core.method.lines import centred
+from hms_stream.core.method.score import explained_share
+from hms_stream.core.model import Model, width_of
+from hms_stream.core.options import ROWS_PER_FEATURE, Options
 from hms_stream.core.results import Stats
-from hms_stream.core.state import PILOT
+from hms_stream.core.state.rows import held, latest
 from hms_stream.errors import HMSWarning
 
-COLLAPSED_RATE = 0.02
-RATE_RECORDS = 2000
-ROWS_PER_FEATURE = 5
+COLLAPSED_RATE = 0.02  # a healthy chain accepts over half
+RATE_RECORDS = 2000  # in a stretch: longer than a burst of faults
+LEAST_RATE_RECORDS = 500  # of an unfinished stretch, to judge by
 
 
-def stats(memory: Memory) -> Stats:
-    registers = memory.registers
+def stats(model: Model) -> Stats:
+    counts, chain, changes = model.counts, model.chain, model.regime.changes
     return Stats(
-        records=registers.records,
-        skipped=registers.skipped,
-        stuck=registers.stuck,
-        accepted=registers.accepted,
-        outliers=registers.outliers,
-        refits=registers.refits,
-        regime_changes=registers.regime_changes,
-        last_changes=tuple(memory.changes),
-        scale=registers.scale,
-        tau=registers.tau,
-        acceptance_rate=registers.accepted / max(registers.offered, 1),
-        spectral_gap=spectral_gap(memory),
+        records=counts.records,
+        skipped=counts.skipped,
+        stuck=counts.stuck,
+        accepted=chain.accepted,
+        outliers=counts.outliers,
+        refits=counts.refits,
+        regime_changes=changes.count,
+        last_changes=tuple(map(int, latest(changes))),
+        scale=model.score.scale,
+        tau=model.score.tau,
+        acceptance_rate=chain.accepted / max(chain.offered, 1),
+        spectral_gap=spectral_gap(model),
     )
 
 
-def spectral_gap(memory: Memory) -> float:
+def spectral_gap(model: Model) -> float:
     """For independent candidates, it is the chance of leaving the best state."""
-    registers, vectors = memory.registers, memory.state.vectors
-    if not registers.piloted:
+    if not model.pilot.stands:
         return 0.0
-    residuals = to_problem(memory.window(), vectors).residuals(centred(vectors[PILOT], vectors))
-    losses = np.maximum(huber_losses(residuals, registers.tau), registers.floor)
+    pilot = centred(model.pilot.line, model.ranges.centre)
+    residuals = to_problem(model.ranges, latest(model.window)).residuals(pilot)
+    losses = np.maximum(huber_losses(residuals, model.score.tau), model.score.floor)
     best = losses.min()
     return float(np.divide(best, losses, out=np.ones(len(losses)), where=losses > best).mean())
 
 
-def warn_of_trouble(memory: Memory) -> None:
+def explained(model: Model) -> float | None:
+    """The share of the target's variation that the estimate explains; None while it is too young.
+
+    The better of two, since the latest records may hardly vary, and the sample may span regimes.
+    """
+    if model.score.far == np.inf:
+        return None
+    line = centred(model.estimate.line, model.ranges.centre)
+    return max(
+        explained_share(to_problem(model.ranges, rows), line, model.score.scale)
+        for rows in (held(model.window), held(model.reservoir.sample))
+        if len(rows)
+    )
+
+
+def check_acceptance(model: Model) -> None:
+    chain, stretch = model.chain, model.acceptance
+    if chain.offered - stretch.offered_before >= RATE_RECORDS:
+        stretch.stalled = is_stalled(model)
+        stretch.ever_stalled |= stretch.stalled
+        stretch.offered_before, stretch.accepted_before = chain.offered, chain.accepted
+
+
+def is_stalled(model: Model) -> bool:
+    """Whether the chain has accepted next to nothing of late."""
+    chain, stretch = model.chain, model.acceptance
+    if (offered := chain.offered - stretch.offered_before) < LEAST_RATE_RECORDS:
+        return stretch.stalled
+    return chain.accepted - stretch.accepted_before < COLLAPSED_RATE * offered
+
+
+def warn_of_trouble(model: Model, options: Options) -> None:
     """Each warning is given once."""
-    registers, options = memory.registers, memory.options
-    if options.n_sub < ROWS_PER_FEATURE * memory.width and not registers.warned_width:
-        registers.warned_width = True
+    warned, width = model.warned, width_of(model)
+    if options.n_sub < ROWS_PER_FEATURE * width and not warned.of_width:
+        warned.of_width = True
         warn(
-            f"n_sub={options.n_sub} is too small for {memory.width} features, so the fit will be "
-            f"noisy. Set n_sub to {2 * ROWS_PER_FEATURE * memory.width} or more."
+            f"n_sub={options.n_sub} is too small for {width} features, so the fit will be "
+            f"noisy. Set n_sub to {2 * ROWS_PER_FEATURE * width} or more."
         )
-    if registers.collapsed == 1:
-        registers.collapsed = 2
+    if model.acceptance.ever_stalled and not warned.of_stall:
+        warned.of_stall = True
         remedy = (
             "Set loss_floor to 1, its default: with less, the chain parks on a near-perfect record."
             if options.loss_floor < 1
@@ -65,16 +99,6 @@ def warn_of_trouble(memory: Memory) -> None:
             f"Acceptance has collapsed: under {COLLAPSED_RATE:.0%} of {RATE_RECORDS:,} or more "
             f"records in a row entered the reservoir. {remedy}"
         )
-
-
-def check_acceptance(memory: Memory) -> None:
-    registers = memory.registers
-    offered = registers.offered - registers.checked_offered
-    if offered >= RATE_RECORDS:
-        if registers.accepted - registers.checked_accepted < COLLAPSED_RATE * offered:
-            registers.collapsed = registers.collapsed or 1
-        registers.checked_offered = registers.offered
-        registers.checked_accepted = registers.accepted
 
 
 def warn(message: str) -> None:

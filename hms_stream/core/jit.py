@@ -4,7 +4,7 @@ import hashlib
 import logging
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -78,16 +78,21 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **INNER_FLAGS)(function))
 
 
+def pasted(function: Function) -> Function:
+    """For a helper that gives an array, which a function without reference counts may not."""
+    return cast(Function, numba.njit(inline="always", **INNER_FLAGS)(function))
+
+
 def formula(function: Function) -> Function:
     """For a function that compiled code inlines, and that Python runs as it stands."""
     return cast(Function, register_jitable(forceinline=True, **FLAGS)(function))
 
 
-def entry_point(function: Any, *like: Any) -> Callable[..., Any]:
-    """The machine code for arguments like these. It skips the check of their types."""
-    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT is set
-        return function
-    return function.compile(tuple(map(numba.typeof, like)))
+def entry_point(function: Any, *arguments: Any) -> Callable[[], Any]:
+    """The machine code, bound to these arguments. It skips the check of their types."""
+    if hasattr(function, "compile"):  # unless NUMBA_DISABLE_JIT is set
+        function = function.compile(tuple(map(numba.typeof, arguments)))
+    return partial(function, *arguments)
 
 
 def frozen(array: np.ndarray) -> np.ndarray:

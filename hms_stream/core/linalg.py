@@ -9,6 +9,7 @@ import numpy as np
 from hms_stream.core.jit import compiled, helper
 
 LEAST_RIDGE = 1e-11  # keeps duplicate columns above the rounding error of their Gram matrix
+TINY = 1e-290  # under this, information counts as none: its inverse must not overflow
 
 
 @compiled
@@ -79,7 +80,7 @@ def factor(matrix: np.ndarray, ridge: float, out: np.ndarray) -> None:
                 out[j, k] = (matrix[j, k] - total) / out[k, k]
             else:
                 pivot = matrix[j, j] * (1.0 + LEAST_RIDGE + (ridge if j else 0.0)) - total
-                out[j, j] = np.sqrt(pivot) if pivot > 1e-290 else np.inf
+                out[j, j] = np.sqrt(pivot) if pivot > TINY else np.inf
 
 
 @helper

@@ -7,14 +7,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hms_stream.core import health, snapshot, storage
+from hms_stream.core import health, storage
 from hms_stream.core.engine import Engine
-from hms_stream.core.forecast.uncertainty import quantile
-from hms_stream.core.guards.columns import filled, line_values
-from hms_stream.core.inputs import as_rows, as_targets, as_weights, numbers
+from hms_stream.core.forecast.spread import deviations_for
+from hms_stream.core.inputs import as_rows, as_targets, as_weights, names_of, numbers, order_of
+from hms_stream.core.method.lines import filled, line_values
 from hms_stream.core.options import Options, real_number
 from hms_stream.core.results import Line, Sample, Stats, Step, Steps
-from hms_stream.core.state import ESTIMATE, FEATURES, INDEX, PILOT, PROBABILITY, TARGET
+from hms_stream.core.state import snapshot
+from hms_stream.core.state.rows import FEATURES, INDEX, PROBABILITY, TARGET, held, latest
 from hms_stream.errors import HMSError
 
 
@@ -23,7 +24,8 @@ class HMSOperator:
 
     Each record is scored by its Huber loss against a rolling pilot line, and accepted by a
     Metropolis-Hastings rule into a reservoir, on which the Huber estimator is refitted.
-    The first record sets the number of features. They need no scaling.
+    The first record sets the number of features. They need no scaling. If it comes in a data
+    frame, later frames are matched to it by their columns' names. Any thread may call any method.
 
     Parameters
     ----------
@@ -88,11 +90,12 @@ class HMSOperator:
             seed=seed,
         )
         self._engine = Engine(options)
+        self._names: tuple[str, ...] = ()  # of the features, if the first record had any
 
     @classmethod
-    def _around(cls, engine: Engine) -> Self:
+    def _around(cls, engine: Engine, names: tuple[str, ...] = ()) -> Self:
         operator = cls.__new__(cls)
-        operator._engine = engine
+        operator._engine, operator._names = engine, names
         return operator
 
     def __repr__(self) -> str:
@@ -108,99 +111,120 @@ class HMSOperator:
                 " Use update_many for several records."
             )
         engine, weight = self._engine, 1.0 if w is None else as_weights(w, 1).item()
-        if len(row) != engine.width:
-            self._set_width(self._rows(row[None]))
-        single = engine.learn_one(row.tolist(), target.item(), weight)
-        fields: list[Any] = single.out[:, 0].tolist() + single.flags[:, 0].tolist()
+        names = names_of(x)
+        with engine.lock:
+            if names or len(row) != engine.width:
+                self._set_features(rows := self._rows(row[None], names), names)
+                row = rows[0]
+            single = engine.learn_one(row.tolist(), target.item(), weight)
+            fields: list[Any] = single.out[:, 0].tolist() + single.flags[:, 0].tolist()
         return Step(*fields)
 
     def update_many(self, X: ArrayLike, y: ArrayLike, w: ArrayLike | None = None) -> Steps:
         """The same as `update` on each row in turn."""
-        rows = self._rows(X)
-        targets, weights = as_targets(y, len(rows)), as_weights(w, len(rows))
-        self._set_width(rows)
-        steps = self._engine.learn(rows, targets, weights)
-        self._engine.warn_of_trouble()
+        with self._engine.lock:
+            rows = self._rows(X, names := names_of(X))
+            targets, weights = as_targets(y, len(rows)), as_weights(w, len(rows))
+            self._set_features(rows, names)
+            steps = self._engine.learn(rows, targets, weights)
+            self._engine.warn_of_trouble()
         return steps
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """The estimate's line, for rows that are unrelated to the stream's present."""
-        return line_values(self._query(X), self._engine.state.vectors, ESTIMATE)
+        model = self._engine.model
+        with self._engine.lock:
+            return line_values(model.estimate.line, self._query(X), model.ranges.centre)
 
     def forecast(self, X: ArrayLike) -> np.ndarray:
         """For each row, the best guess if it were the next record. Changes no state."""
-        return self._engine.forecast(self._query(X))[0]
+        with self._engine.lock:
+            return self._engine.forecast(self._query(X))[0]
 
     def interval(self, X: ArrayLike, level: float = 0.9) -> tuple[np.ndarray, np.ndarray]:
         """Bounds around `forecast` that hold this share of the targets."""
         if real_number("level", level) >= 1:
             raise HMSError(f"level must be below 1, such as 0.9, not {level!r}")
-        forecast, deviation = self._engine.forecast(self._query(X))
-        margin = quantile(self._engine.surprises, level) * deviation
+        with self._engine.lock:
+            forecast, deviation = self._engine.forecast(self._query(X))
+            margin = deviations_for(self._engine.model.forecaster.spread, level) * deviation
         return forecast - margin, forecast + margin
 
     @property
     def coef_(self) -> np.ndarray:
         """The slopes of the Huber estimate, in the caller's units."""
-        return self._line(ESTIMATE).coef_
+        return self._line(self._engine.model.estimate).coef_
 
     @property
     def intercept_(self) -> float:
-        return self._line(ESTIMATE).intercept_
+        return self._line(self._engine.model.estimate).intercept_
 
     @property
     def pilot(self) -> Line:
         """The line that scores records."""
-        return self._line(PILOT)
+        return self._line(self._engine.model.pilot)
 
     def reservoir(self) -> Sample:
         """The last `n_sub` accepted records, which the refit uses."""
-        return self._sample(self._engine.reservoir())
+        with self._engine.lock:
+            return self._sample(latest(self._engine.model.reservoir.latest))
 
     def sample(self) -> Sample:
         """`n_sub` accepted records, drawn evenly from the whole stream."""
-        rows = self._engine.sample()
-        return self._sample(rows[np.argsort(rows[:, INDEX], kind="stable")])
+        with self._engine.lock:
+            rows = held(self._engine.model.reservoir.sample)
+            return self._sample(rows[np.argsort(rows[:, INDEX], kind="stable")])
 
     def stats(self) -> Stats:
-        return health.stats(self._engine)
+        with self._engine.lock:
+            return health.stats(self._engine.model)
 
     def save(self, path: storage.StrPath) -> None:
         """Write the whole state, atomically. A loaded operator goes on exactly as this one."""
         with storage.atomic_file(path) as file:
-            file.write(storage.pack("operator", *snapshot.take(self._engine)))
+            file.write(storage.pack("operator", *self.__getstate__()))
 
     @classmethod
     def load(cls, path: storage.StrPath) -> Self:
         saved = storage.unpack(Path(path).read_bytes(), str(path), "operator")
+        operator = cls.__new__(cls)
         with storage.reading(str(path)):
-            return cls._around(snapshot.restore(saved.meta, saved.arrays))
+            operator.__setstate__((saved.meta, saved.arrays))
+        return operator
 
-    def __getstate__(self) -> Any:
-        return snapshot.take(self._engine)
+    def __getstate__(self) -> snapshot.Snapshot:
+        with self._engine.lock:
+            meta, arrays = snapshot.take(self._engine)
+            return meta | {"names": self._names}, arrays
 
-    def __setstate__(self, state: Any) -> None:
+    def __setstate__(self, state: snapshot.Snapshot) -> None:
         self._engine = snapshot.restore(*state)
+        self._names = tuple(map(str, state[0].get("names", ())))
+        if len(self._names) not in (0, self._engine.width):
+            raise ValueError("the names do not match the columns")
 
-    def _rows(self, X: ArrayLike) -> np.ndarray:
-        engine = self._engine
-        return as_rows(X, engine.width if engine.registers.records else None)
+    def _rows(self, X: ArrayLike, names: tuple[str, ...]) -> np.ndarray:
+        """With the columns in the order of the first record's."""
+        order, engine = order_of(names, self._names), self._engine
+        rows = as_rows(X, engine.width if engine.records else None)
+        return rows if order is None else rows.take(order, axis=1)
 
-    def _set_width(self, rows: np.ndarray) -> None:
+    def _set_features(self, rows: np.ndarray, names: tuple[str, ...]) -> None:
         if len(rows) and rows.shape[1] > self._engine.width:
             self._engine.widen(np.full(rows.shape[1], np.nan))
+            self._names = names
 
     def _query(self, X: ArrayLike) -> np.ndarray:
         """Rows to predict. One row may come flat; before the first record, any width will do."""
         rows = numbers("X", X)
-        rows = self._rows(rows[None] if rows.ndim == 1 else rows)
+        rows = self._rows(rows[None] if rows.ndim == 1 else rows, names_of(X))
         return np.ascontiguousarray(rows[:, : self._engine.width])
 
-    def _line(self, which: int) -> Line:
-        line = self._engine.state.vectors[which]
-        return Line(line[1:].copy(), float(line[0]))
+    def _line(self, owner: Any) -> Line:
+        with self._engine.lock:
+            return Line(owner.line[1:].copy(), float(owner.line[0]))
 
     def _sample(self, rows: np.ndarray) -> Sample:
-        X = filled(rows[:, FEATURES:], self._engine.state.vectors)
-        index = rows[:, INDEX].astype(np.int64)
-        return Sample(X, rows[:, TARGET].copy(), index, rows[:, PROBABILITY].copy())
+        X = filled(rows[:, FEATURES:], self._engine.model.ranges.centre)
+        index, probability = rows[:, INDEX].astype(np.int64), rows[:, PROBABILITY].copy()
+        return Sample(X, rows[:, TARGET].copy(), index, probability, self._names)

@@ -9,6 +9,10 @@ from hms_stream.errors import HMSError
 MAX_WIDTH = 2048  # a refit costs width squared for each row
 MAX_ROWS = 10_000_000  # the reservoir, the sample and the first pilot's rows stay in memory
 MAX_COUNT = 2**53  # counts are stored beside the rows, as floats
+ROWS_PER_FEATURE = 5  # fewer give a noisy fit
+PILOT_ROWS = 100  # enough for a scale that is within a tenth
+WINDOW_ROWS = 256, 20_000  # at least enough for a survey; at most what is quick to review
+WINDOW_RESERVOIRS = 1.5  # the records that it takes to accept one reservoir, with some to spare
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +45,14 @@ class Options:
             raise HMSError(f"track must be True or False, not {self.track!r}")
         for name, value in checked.items():  # plain Python numbers, so that they can be saved
             object.__setattr__(self, name, value)
+
+    def pilot_rows(self, width: int) -> int:
+        return self.n_pilot or max(PILOT_ROWS, ROWS_PER_FEATURE * width)
+
+    def window_rows(self, width: int) -> int:
+        """Room for the first pilot's rows, and for all records between two steady refits."""
+        steady = min(max(int(WINDOW_RESERVOIRS * self.n_sub), WINDOW_ROWS[0]), WINDOW_ROWS[1])
+        return max(self.pilot_rows(width), ROWS_PER_FEATURE * width, steady)
 
 
 def whole_number(name: str, value: object, least: int, most: int = MAX_COUNT) -> int:

@@ -30,7 +30,7 @@ import numpy as np
 from hms_stream.errors import HMSError
 
 MAGIC = b"HMSSTATE"
-VERSION = 1
+VERSION = 2
 PREFIX = struct.Struct("<8sIIQ")
 CHECKSUM = struct.Struct("<I")
 DTYPES = ("<f8", "<i8", "|u1", "|b1")

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hms_stream.core.guards.columns import is_trusted
-from hms_stream.core.state import TRUSTED_HIGH, TRUSTED_LOW
+from hms_stream.core.guards.ranges import is_trusted
 from hms_stream.named.model import NamedModel
 from hms_stream.runner.names import listed, quoted
 from hms_stream.runner.records import Records
@@ -39,9 +38,9 @@ class Extrapolations:
     ) -> None:
         """`X` holds these `rows` of `records`, with a column for each of `names`."""
         X = model.layout.arrange(names, X)
-        vectors = model.engine.state.vectors
-        low, high = vectors[[TRUSTED_LOW, TRUSTED_HIGH], 1:]
-        outside = ~is_trusted(X, vectors) & np.isfinite(X)
+        ranges = model.engine.model.ranges
+        low, high = ranges.trusted_low, ranges.trusted_high
+        outside = ~is_trusted(ranges, X) & np.isfinite(X)
         for column in np.flatnonzero(outside.any(axis=0)).tolist():
             name, first = model.names[column], int(outside[:, column].argmax())
             self._counts[name] += int(outside[:, column].sum())

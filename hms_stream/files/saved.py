@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hms_stream.core import snapshot, storage
+from hms_stream.core import storage
+from hms_stream.core.state import snapshot
 from hms_stream.errors import HMSError
 from hms_stream.named.layout import Layout
 from hms_stream.named.model import NamedModel

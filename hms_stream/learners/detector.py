@@ -6,7 +6,7 @@ from typing import Any
 
 from river import base
 
-from hms_stream.core.state import HUGE
+from hms_stream.core.method.lines import HUGE
 from hms_stream.learners.learner import Learner
 from hms_stream.named.records import Record, target_value
 
@@ -43,20 +43,21 @@ class HMSAnomalyDetector(Learner, base.SupervisedAnomalyDetector):
     """
 
     # River's pipelines score a record after learning it, when the forecast has already seen it.
-    _last_record: tuple[dict, Any] | None = None
-    _last_score = 0.0
+    _last: tuple[dict, float, float] | None = None  # the features, the target and the score
 
     def learn_one(self, x: Record, y: Any, w: float = 1.0) -> None:
-        score = self._score(x, y)
-        self._feed.learn(x, y, w)
-        self._last_record, self._last_score = (dict(x), target_value(y)), score
+        with self._feed.lock:
+            score = self._score(x, y)
+            self._feed.learn(x, y, w)
+            self._last = dict(x), target_value(y), score
 
     def score_one(self, x: Record, y: Any) -> float:
         """The record that was learned last keeps the score that it had before."""
-        last = self._last_record
-        if last and last[1] == target_value(y) and self._bytes(last[0]) == self._bytes(x):
-            return self._last_score
-        return self._score(x, y)
+        with self._feed.lock:
+            last = self._last
+            if last and last[1] == target_value(y) and self._bytes(last[0]) == self._bytes(x):
+                return last[2]
+            return self._score(x, y)
 
     def _bytes(self, x: Record) -> bytes:
         """Unlike the numbers, these are equal where both are missing."""
@@ -65,6 +66,6 @@ class HMSAnomalyDetector(Learner, base.SupervisedAnomalyDetector):
     def _score(self, x: Record, y: Any) -> float:
         forecast, deviation = self._feed.forecast(x)
         target = target_value(y)
-        if not (math.isfinite(target) and self._named.engine.registers.piloted):
+        if not (math.isfinite(target) and self._named.engine.model.pilot.stands):
             return 0.0
         return min(abs(target - forecast) / deviation, HUGE)

@@ -7,8 +7,9 @@ from river import base
 from river.conf import Interval
 from river.utils.pretty import print_table
 
-from hms_stream.core.guards.columns import filled, is_trusted
+from hms_stream.core.guards.ranges import is_trusted
 from hms_stream.core.inputs import as_targets, as_weights
+from hms_stream.core.method.lines import filled
 from hms_stream.learners.frames import columns_of, series_like, targets_of
 from hms_stream.learners.learner import Learner
 from hms_stream.named.records import Record
@@ -70,7 +71,7 @@ class HMSRegressor(Learner, base.MiniBatchRegressor):
         forecast, deviation = self._feed.forecast(x)
         if not with_interval:
             return forecast
-        margin = self._named.engine.registers.quantile * deviation
+        margin = self._named.engine.model.forecaster.spread.quantile * deviation
         return Interval(lower=forecast - margin, upper=forecast + margin)
 
     def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
@@ -81,7 +82,7 @@ class HMSRegressor(Learner, base.MiniBatchRegressor):
 
     def predict_many(self, X: Any) -> Any:
         """For each row, the forecast if it were the next record."""
-        return series_like(X, self.operator.forecast(self._named.layout.arrange(*columns_of(X))))
+        return series_like(X, self._named.forecast_columns(*columns_of(X)))
 
     def debug_one(self, x: Record, decimals: int = 5) -> str:
         """A table of the contributions that add up to `predict_one(x)`, largest first.
@@ -89,16 +90,14 @@ class HMSRegressor(Learner, base.MiniBatchRegressor):
         "Tracking" is what the forecast adds to the plain line. A missing or broken feature is
         marked as filled in.
         """
-        vectors, given = self._named.engine.state.vectors, np.array(self._feed.arrange(x))
-        sound = is_trusted(given, vectors)
-        values = filled(np.where(sound, given, np.nan), vectors)
-        names = [
-            f"{n}{'' if ok else ' (filled in)'}" for n, ok in zip(self.weights, sound, strict=True)
-        ]
-        terms = [*zip(names, values, self.weights.values(), strict=True)]
-        terms.append(("Intercept", 1.0, self.intercept))
-        line = sum(value * weight for _, value, weight in terms)
-        terms.append(("Tracking", 1.0, self.predict_one(x) - line))
+        with self._feed.lock:
+            ranges, given = self._named.engine.model.ranges, np.array(self._feed.arrange(x))
+            sound, weights = is_trusted(ranges, given), self.weights
+            values = filled(np.where(sound, given, np.nan), ranges.centre)
+            intercept, forecast = self.intercept, self.predict_one(x)
+        names = [f"{n}{'' if ok else ' (filled in)'}" for n, ok in zip(weights, sound, strict=True)]
+        terms = [*zip(names, values, weights.values(), strict=True), ("Intercept", 1.0, intercept)]
+        terms.append(("Tracking", 1.0, forecast - sum(value * by for _, value, by in terms)))
         terms.sort(key=lambda term: -term[1] * term[2])
         rows = [
             [name, *(f"{number: ,.{decimals}f}" for number in (value, weight, value * weight))]

@@ -1,18 +1,20 @@
 """An operator whose features have names, and may come and go."""
 
 from collections.abc import Hashable, Sequence
+from copy import copy, deepcopy
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 
-from hms_stream.core import snapshot, storage
+from hms_stream.core import storage
 from hms_stream.core.engine import NO_NUMBERS, Engine
 from hms_stream.core.inputs import check_width
 from hms_stream.core.operator import HMSOperator
 from hms_stream.core.options import Options
 from hms_stream.core.results import Sample, Steps
+from hms_stream.core.state import snapshot
 from hms_stream.named.layout import Layout
 
 KIND = "model"
@@ -30,8 +32,19 @@ class NamedModel:
         if not engine.width == len(layout.places) == len(layout.absent):
             raise ValueError("the names do not match the columns")
         model = cls.__new__(cls)
-        model.operator, model.layout = HMSOperator._around(engine), layout
+        model.__setstate__({"operator": HMSOperator._around(engine), "layout": layout})
         return model
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self.engine.lock:
+            return {"operator": copy(self.operator), "layout": deepcopy(self.layout)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.operator, self.layout = state["operator"], state["layout"]
+        self._name_columns()
+
+    def _name_columns(self) -> None:
+        self.operator._names = tuple(map(str, self.layout.places))
 
     @property
     def engine(self) -> Engine:
@@ -43,11 +56,13 @@ class NamedModel:
 
     @property
     def names(self) -> tuple[Any, ...]:
-        return tuple(self.layout.places)
+        with self.engine.lock:
+            return tuple(self.layout.places)
 
     @property
     def weights(self) -> dict[Any, float]:
-        return dict(zip(self.layout.places, self.operator.coef_.tolist(), strict=True))
+        with self.engine.lock:
+            return dict(zip(self.layout.places, self.operator.coef_.tolist(), strict=True))
 
     @property
     def intercept(self) -> float:
@@ -57,37 +72,46 @@ class NamedModel:
         self, names: Sequence[Hashable], X: np.ndarray, y: np.ndarray, w: np.ndarray = NO_NUMBERS
     ) -> Steps:
         """Forecast and learn each row in turn. Past the limit on width, nothing changes."""
-        engine, layout = self.engine, self.layout
-        arrivals = layout.arrivals(names, X)
-        check_width(engine.width + sum(map(len, arrivals.values())))
-        parts = []
-        for start, stop in pairwise([*sorted({0, *arrivals}), len(X)]):
-            if new := arrivals.get(start):
-                self._widen([names[j] for j in new], X[start : start + 1, new])
-            rows = layout.arrange(names, X[start:stop])
-            layout.observe(rows)
-            parts.append(engine.learn(rows, np.ascontiguousarray(y[start:stop]), w[start:stop]))
-        engine.warn_of_trouble()
+        engine, layout, parts = self.engine, self.layout, []
+        with engine.lock:
+            arrivals = layout.arrivals(names, X)
+            check_width(engine.width + sum(map(len, arrivals.values())))
+            for start, stop in pairwise([*sorted({0, *arrivals}), len(X)]):
+                if new := arrivals.get(start):
+                    self._widen([names[j] for j in new], X[start : start + 1, new])
+                rows = layout.arrange(names, X[start:stop])
+                layout.observe(rows)
+                parts.append(engine.learn(rows, np.ascontiguousarray(y[start:stop]), w[start:stop]))
+            engine.warn_of_trouble()
         return Steps.join(parts)
 
     def _widen(self, names: list[Hashable], first_row: np.ndarray) -> None:
         absent = self.layout.absent_value(first_row)
         self.layout.add(names, absent)
-        self.engine.widen(absent if self.engine.registers.records else np.full(len(names), np.nan))
+        self.engine.widen(absent if self.engine.records else np.full(len(names), np.nan))
+        self._name_columns()
 
     def predict_columns(self, names: Sequence[Hashable], X: np.ndarray) -> np.ndarray:
         """The plain line."""
-        return self.operator.predict(self.layout.arrange(names, X))
+        with self.engine.lock:
+            return self.operator.predict(self.layout.arrange(names, X))
+
+    def forecast_columns(self, names: Sequence[Hashable], X: np.ndarray) -> np.ndarray:
+        with self.engine.lock:
+            return self.operator.forecast(self.layout.arrange(names, X))
 
     def reservoir(self) -> Sample:
-        return replace(self.operator.reservoir(), feature_names=self.names)
+        with self.engine.lock:
+            return replace(self.operator.reservoir(), feature_names=self.names)
 
     def sample(self) -> Sample:
-        return replace(self.operator.sample(), feature_names=self.names)
+        with self.engine.lock:
+            return replace(self.operator.sample(), feature_names=self.names)
 
     def to_bytes(self) -> bytes:
-        meta, arrays = snapshot.take(self.engine)
-        return storage.pack(KIND, meta | {"layout": self.layout.to_json()}, arrays)
+        with self.engine.lock:
+            (meta, arrays), layout = snapshot.take(self.engine), self.layout.to_json()
+        return storage.pack(KIND, meta | {"layout": layout}, arrays)
 
     @classmethod
     def from_bytes(cls, data: bytes, source: str) -> Self:

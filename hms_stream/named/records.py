@@ -21,6 +21,7 @@ class RecordFeed:
 
     def __init__(self, model: NamedModel) -> None:
         self.model, self._engine, self._layout = model, model.engine, model.layout
+        self.lock = model.engine.lock
         self._look_up_columns()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -34,30 +35,34 @@ class RecordFeed:
 
     def forecast(self, x: Record) -> tuple[float, float]:
         """The forecast, and the deviation of its error."""
-        if self._absent is not self._layout.absent:
-            self._look_up_columns()
-        engine = self._engine
-        single = engine.single or engine.make_single()
-        if type(x) is dict and len(x) == self._width:
-            try:
-                return single.forecast(engine.state, self._values(x))
-            except (KeyError, struct.error):
-                pass
-        return single.forecast(engine.state, self.arrange(x))
+        with self.lock:
+            if self._absent is not self._layout.absent:
+                self._look_up_columns()
+            single = self._engine.single or self._engine.make_single()
+            if type(x) is dict and len(x) == self._width:
+                try:
+                    return single.forecast(self._values(x))
+                except (KeyError, struct.error):
+                    pass
+            return single.forecast(self.arrange(x))
 
     def learn(self, x: Record, y: Any, w: Any) -> None:
-        if self._absent is not self._layout.absent:
-            self._look_up_columns()
         if type(w) is not float or not 0 <= w <= MAX_WEIGHT:
             w = 1.0 if w is None else as_weights(w, 1).item()
-        if type(x) is dict and len(x) == self._width:
-            try:
-                values = self._values(x)
-                if not self._any_indicator or ON_OR_OFF.issuperset(self._indicators(values)):
-                    self._engine.learn_one(values, y, w)
-                    return
-            except (KeyError, TypeError, struct.error):
-                pass
+        with self.lock:
+            if self._absent is not self._layout.absent:
+                self._look_up_columns()
+            if type(x) is dict and len(x) == self._width:
+                try:
+                    values = self._values(x)
+                    if not self._any_indicator or ON_OR_OFF.issuperset(self._indicators(values)):
+                        self._engine.learn_one(values, y, w)
+                        return
+                except (KeyError, TypeError, struct.error):
+                    pass
+            self._learn_untidy(x, y, w)
+
+    def _learn_untidy(self, x: Record, y: Any, w: float) -> None:
         values, y = self.arrange(x), target_value(y)
         known = self._layout.places.keys() >= set(x.keys())
         if known and ON_OR_OFF.issuperset(self._indicators(values)):

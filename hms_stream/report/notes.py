@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from hms_stream.core.method.score import NEXT_TO_NOTHING
 from hms_stream.report.text import counted, joined, shortened
 from hms_stream.runner.columns import (
     KEPT,
@@ -68,6 +69,27 @@ def columns_left_out(summary: Summary) -> Iterator[str]:
         )
 
 
+def model_troubles(summary: Summary) -> Iterator[str]:
+    def which(models: list[Summary]) -> str:
+        names = [name for model in models if (name := model_name(model))]
+        return f" of {joined(names, 6)}" if names else ""
+
+    judged = [model for model in summary["models"] if model["explained"] is not None]
+    idle = [model for model in judged if model["explained"] < NEXT_TO_NOTHING]
+    if idle and summary["features"]:
+        yield (
+            f"The line{which(idle)} explains next to nothing of the target, so do not rely on its "
+            "coefficients or on `predict`. Check that the target varies, and that the features "
+            "include what drives it."
+        )
+    if stalled := [model for model in summary["models"] if model["stalled"]]:
+        yield (
+            f"The chain{which(stalled)} has stalled: it accepts almost none of the latest records, "
+            "so the line and the sample are out of date. Check the feed for a fault, and leave "
+            "--loss-floor and --refit-every at their defaults."
+        )
+
+
 def remarks(summary: Summary) -> Iterator[str]:
     """What the user may want to act on."""
     codes = defaultdict(list)
@@ -92,6 +114,7 @@ def remarks(summary: Summary) -> Iterator[str]:
             f"{joined(late, 6)} began as text and was left out, but has held mostly numbers since. "
             "To use it, start afresh and name it in --features, with the other features."
         )
+    yield from model_troubles(summary)
     yield from columns_left_out(summary)
     yield from too_wide_records(summary)
     if keys := summary["refused_keys"]:

@@ -100,7 +100,7 @@ class Recorder:
     def _stop(self) -> None:
         models, records = self._runner.keyed.models, self._runner.records
         for number, model in enumerate(models[:FOLLOWED]):
-            trace, count = self._traces[number], model.engine.registers.records
+            trace, count = self._traces[number], model.engine.records
             latest = trace.snapshots[-1, 0] if len(trace.snapshots) else 0
             if count > latest * (1 + 0.5 / STOPS_A_DOUBLING):
                 take_snapshot(trace, model)
@@ -143,6 +143,6 @@ class Recorder:
 
 
 def take_snapshot(trace: Trace, model: NamedModel) -> Trace:
-    registers, line = model.engine.registers, (model.intercept, *model.operator.coef_)
-    trace.add_snapshot(model.names, [registers.records, registers.scale, *line])
+    engine, line = model.engine, (model.intercept, *model.operator.coef_)
+    trace.add_snapshot(model.names, [engine.records, engine.model.score.scale, *line])
     return trace

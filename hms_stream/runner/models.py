@@ -14,6 +14,12 @@ from hms_stream.runner.block import Block
 from hms_stream.runner.results import STEP_FIELDS, Results
 
 Key = str | None  # None: the one model of a stream without keys
+COUNTERS = {
+    "offered": attrgetter("chain.offered"),
+    "accepted": attrgetter("chain.accepted"),
+    "refits": attrgetter("counts.refits"),
+    "regime_changes": attrgetter("regime.changes.count"),
+}
 EVENTS = ("accepted", "refits", "regime_changes")  # a warm-up record is accepted after its answer
 
 # One table for all keys, so that counting costs the same for one key as for thousands.
@@ -122,8 +128,8 @@ class KeyedModels:
 
 def count_events(models: list[NamedModel], names: tuple[str, ...] = EVENTS) -> dict[str, int]:
     """Sums of the operators' counters, without the cost of their whole `stats()`."""
-    counters = [model.engine.registers for model in models]
-    return {name: sum(map(attrgetter(name), counters)) for name in names}
+    inner = [model.engine.model for model in models]
+    return {name: sum(map(COUNTERS[name], inner)) for name in names}
 
 
 def _starts(sorted_ids: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hms_stream.core import health
 from hms_stream.runner.columns import EMPTY, UNSEEN
 from hms_stream.runner.models import TALLY
 from hms_stream.runner.runner import Runner
@@ -47,6 +48,8 @@ def _models(runner: Runner) -> Iterator[dict[str, Any]]:
             **runner.origin,
             **stats,
             **_errors(runner.keyed.tallies[key_id : key_id + 1]),
+            "explained": health.explained(model.engine.model),
+            "stalled": health.is_stalled(model.engine.model),
             "intercept": _plain(model.intercept),
             "coefficients": {name: _plain(weight) for name, weight in model.weights.items()},
         }

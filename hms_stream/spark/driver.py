@@ -122,7 +122,7 @@ def load(rows: Iterable[Row], keyed: bool) -> tuple[dict[Any, NamedModel], list[
     models, notes = {}, []
     for key, first, last, state, own_notes in rows:
         models[key] = model = NamedModel.from_bytes(bytes(state), workers.label(first, last))
-        if model.engine.changes:
+        if model.engine.model.regime.changes.count:
             own_notes.append(REGIME_NOTE)
         notes += [f"Key {key!r}: {note}" if keyed else note for note in own_notes]
     return models, notes

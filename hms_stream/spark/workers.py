@@ -11,11 +11,11 @@ from pyspark import TaskContext
 from pyspark.sql.types import ArrayType, BinaryType, IntegerType, StringType, StructField
 
 from hms_stream.core.engine import Engine
-from hms_stream.core.merge.engines import settle
 from hms_stream.core.options import Options
 from hms_stream.errors import HMSWarning
+from hms_stream.merging.named import merge_models
+from hms_stream.merging.settling import settle
 from hms_stream.named.layout import Layout
-from hms_stream.named.merge import merge_models
 from hms_stream.named.model import NamedModel
 
 # The partitions that a model covers, its bytes, and the warnings that the driver should repeat.

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import optimize, special
 
 from hms_stream import HMSOperator
-from hms_stream.core.huber import Problem, fit_huber, robust_deviation
 from hms_stream.core.linalg import median
+from hms_stream.core.method.huber import Problem, fit_huber, robust_deviation
 from tests.core.streams import line
 
 

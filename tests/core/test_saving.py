@@ -45,11 +45,12 @@ def test_other_files_are_refused_by_kind(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), [("n_sub", 10**6), ("window_count", 3), ("jump_size", 99), ("records", -1)]
+    ("name", "value"),
+    [("window.count", 3), ("forecaster.tracking.jumps.size", 99), ("counts.records", -1)],
 )
 def test_counters_that_would_lead_the_kernel_astray_are_refused(saved, tmp_path, name, value):
     state = storage.unpack(saved, "saved")
-    state.meta["registers"][name] = value
+    state.meta["scalars"][name] = value
     assert "corrupt" in refusal(storage.pack(state.kind, state.meta, state.arrays), tmp_path / "s")
 
 

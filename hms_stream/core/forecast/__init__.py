@@ -1,1 +1,1 @@
-"""The best guess for the next record. It reads the core and never steers it."""
+"""The best guess for the next record. It reads the method's results, and never steers it."""

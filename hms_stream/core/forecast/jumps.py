@@ -2,56 +2,76 @@
 
 On a feed with spikes a large jump is a fault; on a meter it is a heater switching on. So each
 size of jump keeps its own tally, for each way in which the records since have borne it out.
+No limit here is a round number, on which whole-numbered targets would sit.
 """
 
 import math
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
-from hms_stream.core.forecast.bounds import bounded
+from hms_stream.core.forecast.bounds import Bounds, bounded
 from hms_stream.core.jit import helper
+from hms_stream.core.method.score import Score
+from hms_stream.core.state.parts import array, part
 
 SIZES = 14  # each twice the one before; the last is for jumps far out of the target's range
-FRESH, ROUGHLY_ONCE, ROUGHLY_MORE, CLOSELY = KINDS = range(4)
-LONGEST_DOUBT = 6  # records
-MEMORY = 0.98
+SMALLER_SIZES = 6.1  # of them lie under the unit
+RANGE_UNITS = (
+    30  # the unit is at least this part of the target's range, which is steadier than noise
+)
+KINDS = 4
+FRESH, ROUGHLY_ONCE, ROUGHLY_MORE, CLOSELY = range(KINDS)
+LONGEST_DOUBT = 6  # records, after which any jump is followed
+MEMORY = 0.98  # a tally follows the last 50 or so jumps
+DOUBT, TRUST = -1.5, 0.5  # the first tallies: it takes two lasting jumps, or a close confirmation
+LASTED = 1.01  # the next target is no farther from the jump than this times its way back
+ON_TOP = 2.01  # times a jump's size, beyond which the next one is a new jump
+RETURNED = 3.01  # times nearer to where the jump began than to where it led
 
 
-def empty_jumps() -> np.ndarray:
-    """Lasted minus did not last. With no experience, a jump needs a close confirmation."""
-    tally = np.full((len(KINDS), SIZES), -1.5)
-    tally[CLOSELY] = 0.5
-    return tally
+@part
+class Jumps:
+    tally: np.ndarray = array(KINDS, SIZES)  # lasted minus did not last
+    # The jump that is in doubt, for `depth` records by now.
+    depth: int = 0
+    kind: Annotated[int, range(KINDS)] = FRESH
+    size: Annotated[int, range(SIZES)] = 0
+    origin: float = 0.0
+    landing: float = 0.0
+    taken: bool = False
+
+
+def blank_jumps() -> Jumps:
+    jumps = Jumps()
+    jumps.tally[:], jumps.tally[CLOSELY] = DOUBT, TRUST
+    return jumps
 
 
 @helper
 def follows(
-    registers: Any, tally: np.ndarray, y: float, expected: float, far: float, stuck: bool
+    jumps: Jumps, y: float, expected: float, far: float, stuck: bool, bounds: Bounds, score: Score
 ) -> bool:
     """Whether `y` should be taken as the signal's new value."""
-    depth, kind, returned = 0, FRESH, False
-    if registers.jump_depth:
-        back, on = abs(y - registers.jump_from), abs(y - registers.jump_to)
-        lasted = on < 1.01 * back and not stuck
-        cell = registers.jump_kind, registers.jump_size
+    depth, kind, returned, tally = 0, FRESH, False, jumps.tally
+    if jumps.depth:
+        back, on = abs(y - jumps.origin), abs(y - jumps.landing)
+        lasted, cell = on < LASTED * back and not stuck, (jumps.kind, jumps.size)
         tally[cell] = MEMORY * tally[cell] + (1.0 if lasted else -1.0)
-        # A far larger jump on top of it is a new one.
-        if lasted and on < 2.01 * abs(registers.jump_to - registers.jump_from) + 2 * far:
-            depth = registers.jump_depth
+        if lasted and on < ON_TOP * abs(jumps.landing - jumps.origin) + 2 * far:
+            depth = jumps.depth
             kind = CLOSELY if on <= 2 * far else min(depth, ROUGHLY_MORE)
-        returned = 3.01 * back < on
-    registers.jump_depth = 0
-    if abs(y - expected) <= far or (returned and registers.jump_taken):
+        returned = RETURNED * back < on
+    jumps.depth = 0
+    if abs(y - expected) <= far or (returned and jumps.taken):
         return True
     if stuck:
         return False
-    # The scale can swing a thousandfold between night and day; the target's range does not.
-    unit = max(registers.scale, registers.resolution, (registers.highest - registers.lowest) / 30)
-    octave = math.log2(abs(y - expected) / unit) + 6.1
-    registers.jump_depth, registers.jump_kind = min(depth + 1, LONGEST_DOUBT), kind
-    strange = bounded(registers, y, expected) != y
-    registers.jump_size = SIZES - 1 if strange else int(min(max(octave, 0), SIZES - 2))
-    registers.jump_from, registers.jump_to = expected, y
-    registers.jump_taken = tally[kind, registers.jump_size] > 0 or depth == LONGEST_DOUBT
-    return registers.jump_taken > 0
+    unit = max(score.scale, (bounds.highest - bounds.lowest) / RANGE_UNITS)
+    octave = math.log2(abs(y - expected) / unit) + SMALLER_SIZES
+    strange = bounded(bounds, y, expected, score.far) != y or not octave < math.inf
+    jumps.depth, jumps.kind = min(depth + 1, LONGEST_DOUBT), kind
+    jumps.size = SIZES - 1 if strange else int(min(max(octave, 0), SIZES - 2))
+    jumps.origin, jumps.landing = expected, y
+    jumps.taken = tally[kind, jumps.size] > 0 or depth == LONGEST_DOUBT
+    return jumps.taken

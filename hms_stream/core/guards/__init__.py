@@ -1,1 +1,1 @@
-"""Defences against what sensors do: break, stick, drift and change their regime."""
+"""Defences against what sensors do: break, stick, rest, round, and change their regime."""

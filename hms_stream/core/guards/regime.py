@@ -1,69 +1,81 @@
-"""Tells a change of regime from a burst of bad records.
+"""A second opinion on the pilot, since a sample confirms the line that chose it.
 
-A run of large errors raises the alarm. A challenger is then fitted on the run's older part, and
-must be far better than the pilot on the rest: bad records have no line that does that for long.
+A line from scratch is fitted on the older of some rows, and must be far better than the pilot on
+the rest. Bad records have no line that does that for long. The rows are those of a lasting run of
+large errors, or all that a young pilot has seen.
 """
-
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from hms_stream.core.huber import TAU_IN_DEVIATIONS, Problem, robust_deviation
-from hms_stream.core.jit import inlined
-from hms_stream.core.linalg import median
-from hms_stream.core.pilot import fit_pilot
+from hms_stream.core.jit import formula, inlined
+from hms_stream.core.method.huber import TAU_IN_DEVIATIONS, Problem, robust_deviation
+from hms_stream.core.method.pilot import fit_pilot
+from hms_stream.core.state.parts import part
+from hms_stream.core.state.rows import Numbers, latest, refill
 
-ALARM = 14  # large errors in excess of small ones
-LONGEST_BURST = 64  # records
-FAR_BETTER = 0.4  # the challenger's error, as a share of the pilot's
+ALARM = 14  # large errors in excess of small ones; noise alone all but never gets there
+LONGEST_BURST = 96  # records: 60 bad ones, and the chance errors at either end
+ROWS_PER_COEFFICIENT = 4  # fewer can be fitted well by chance
+HELD_OUT = 0.25  # of the rows
+PLAINLY_WRONG = 2.0  # scales; a smaller error is drift, which refits follow
+FAR_BETTER = 0.4  # the new line's error, as a share of the pilot's
+UNLIKE = 8.0  # after a change of scale by this factor, old fits would outvote or blur the new
+DOUBTED_AGE = 4  # times the rows behind the first pilot
+LISTED_CHANGES = 100
 
 
-@dataclass(frozen=True)
-class Challenger:
-    line: np.ndarray
-    scale: float  # on rows that it had not seen
-    credible: bool  # too long, or too well explained by new slopes, to be a burst
-    proven: bool
+@part
+class Regime:
+    changes: Numbers  # where the latest regimes began
+    first_scale: float = 1.0  # when the chain last started
+    alarm: int = 0  # a cumulative sum of large against small errors
+    run: int = 0  # records since that was 0
 
 
 @inlined
-def watch(registers: Any, residual: float) -> None:
-    """A cumulative sum of large against small errors; the run lasts while it is above zero."""
-    large = abs(residual) > TAU_IN_DEVIATIONS * registers.scale
-    registers.alarm = min(max(registers.alarm + 2 * large - 1, 0), 2 * ALARM)
-    registers.run = (registers.run + 1) * (registers.alarm > 0)
+def watch(regime: Regime, residual: float, scale: float) -> None:
+    large = abs(residual) > TAU_IN_DEVIATIONS * scale
+    regime.alarm = min(max(regime.alarm + 2 * large - 1, 0), 2 * ALARM)
+    regime.run = (regime.run + 1) * (regime.alarm > 0)
 
 
-def shortest_run(width: int) -> int:
-    return 2 * width + 12
+@formula
+def alarming_run(regime: Regime) -> int:
+    return regime.run if regime.alarm >= ALARM else 0
 
 
-def challenge(run: Problem, pilot: np.ndarray, scale: float) -> Challenger | None:
-    held_out = max(8, len(run) // 4)
-    older, newer = run[:-held_out], run[-held_out:]
-    missed = newer.residuals(pilot)
-    pilot_error = robust_deviation(missed)
-    if pilot_error < 2 * scale:
-        return None
-    error = robust_deviation(newer.residuals(fit_pilot(older)))
-    if error > FAR_BETTER * pilot_error:
-        return None
-    offset_error = min(robust_deviation(miss - median(miss)) for miss in (missed, newer.y))
-    line = fit_pilot(run)
-    goes_on = median(np.abs(missed[-3:]) - np.abs(run[-3:].residuals(line))) > 0
-    no_burst = len(run) > LONGEST_BURST + held_out // 2 or error < FAR_BETTER * offset_error
-    return Challenger(
-        line,
-        error,
-        credible=goes_on and no_burst,
-        proven=len(older) > max(1.5 * LONGEST_BURST, 3 * len(pilot)),
-    )
+def end_run(regime: Regime) -> None:
+    regime.alarm = regime.run = 0
 
 
-def is_outdone(pilot: np.ndarray, rows: Problem) -> bool:
-    """Whether a line from scratch is far better on rows that the pilot has already learned."""
-    if len(rows) < 4 * len(pilot):
+def telling_run(width: int) -> int:
+    """The shortest run that can prove a new regime."""
+    return max(LONGEST_BURST, ROWS_PER_COEFFICIENT * (width + 1))
+
+
+def note_change(regime: Regime, position: float) -> None:
+    changes = regime.changes
+    refill(changes, np.append(latest(changes), position), changes.count + 1)
+
+
+def is_doubted(age: int, fresh: int, pilot_rows: int) -> bool:
+    """A young pilot is, each time that the rows have grown by √2."""
+    before = max(age - fresh, 0)
+    return age <= DOUBTED_AGE * pilot_rows and (age**2).bit_length() > (before**2).bit_length()
+
+
+def is_outdone(pilot: np.ndarray, rows: Problem, least_error: float, resolution: float) -> bool:
+    """The pilot is not, if its error on the newer rows is under `least_error`."""
+    if len(rows) < ROWS_PER_COEFFICIENT * len(pilot):
         return False
-    error = robust_deviation(rows.residuals(fit_pilot(rows)))
-    return error < FAR_BETTER * robust_deviation(rows.residuals(pilot))
+    split = len(rows) - int(HELD_OUT * len(rows))
+    newer = rows[split:]
+    error = robust_deviation(newer.residuals(pilot))
+    if error < least_error:
+        return False
+    challenger = fit_pilot(rows[:split], resolution)
+    return robust_deviation(newer.residuals(challenger)) < FAR_BETTER * error
+
+
+def is_unlike(regime: Regime, scale: float) -> bool:
+    return not 1 / UNLIKE < scale / regime.first_scale < UNLIKE

@@ -1,0 +1,67 @@
+"""Looks after the slope of a feature that seldom moves: a rare category, a measured set point.
+
+The reservoir says little of such a slope. So it is held while its feature rests, and checked
+against all recent records when the feature moves, since the chain rejects the very records that
+would correct it.
+"""
+
+import numpy as np
+
+from hms_stream.core.guards.ranges import REMOTE
+from hms_stream.core.jit import compiled
+from hms_stream.core.linalg import median
+from hms_stream.core.method.huber import Fit, Problem
+from hms_stream.core.method.score import FAR
+
+CONTRADICTION = 5.0  # standard errors at which a resting feature's jitter overrules its slope
+MOVED = 7.1  # times the way from the centre to the nearer quartile: 4.8 deviations, if Gaussian
+MISSED = 2.0  # scales
+LEAST_MISSES = 3  # fewer may be spikes
+AGREEING = 0.7  # of the rows where it moved; spikes that coincide with a feature agree less
+
+
+def resting(now: np.ndarray, ever: np.ndarray) -> np.ndarray:
+    """The columns that move far less than they have, by two Gram matrices."""
+    return now.diagonal() * (ever[0, 0] * REMOTE**2) < ever.diagonal() * now[0, 0]
+
+
+def hold_slopes(fit: Fit, columns: np.ndarray, known: np.ndarray, scale: float) -> np.ndarray:
+    """Give these columns of the fit their `known` slopes. Gives those that contradict them."""
+    evidence = np.abs(fit.line - known) * np.sqrt(fit.information.diagonal()) / scale
+    held = columns & (evidence < CONTRADICTION)
+    fit.line[held] = known[held]
+    return columns & ~held
+
+
+def mend_slopes(
+    recent: Problem, huddle: np.ndarray, line: np.ndarray, residuals: np.ndarray, scale: float
+) -> list[int]:
+    """Correct `line` and its `residuals` in place, and give the columns that needed it."""
+    suspects, mended = np.empty(len(huddle), bool), []
+    find_suspects(recent.design[1:], huddle, residuals, MISSED * scale, suspects)
+    for j in suspects.nonzero()[0].tolist():
+        values = recent.design[j + 1]
+        moved = np.abs(values) > MOVED * huddle[j]
+        step = median(residuals[moved] / values[moved])
+        left = residuals - step * values
+        mends = np.abs(left) < np.minimum(np.abs(residuals) / 2, FAR * scale)
+        unseen_at_rest = abs(step) * huddle[j] < scale  # else the other rows would have shown it
+        if unseen_at_rest and mends[moved].mean() > AGREEING:
+            line[j + 1] += step
+            residuals[:] = left
+            mended.append(j + 1)
+    return mended
+
+
+@compiled
+def find_suspects(
+    features: np.ndarray, huddle: np.ndarray, residuals: np.ndarray, miss: float, out: np.ndarray
+) -> None:
+    """The features that are mostly at rest, and that the line mostly misses when they are not."""
+    for j in range(len(features)):
+        limit, moves, misses = MOVED * huddle[j], 0, 0
+        for i in range(len(residuals)):
+            moved = abs(features[j, i]) > limit
+            moves += moved
+            misses += moved & (abs(residuals[i]) > miss)
+        out[j] = misses >= LEAST_MISSES and moves < 2 * misses and 2 * moves < len(residuals)

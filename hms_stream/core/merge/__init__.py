@@ -1,1 +1,0 @@
-"""Combines operators that saw different parts of one process."""

@@ -1,0 +1,143 @@
+"""Averages of successive fits over several horizons, and the contest that picks one.
+
+Each fit counts by its information matrix, so a slope is averaged only over the fits that could
+see it. Lines here are centred on the features' centres, and move when those do.
+"""
+
+import math
+
+import numpy as np
+
+from hms_stream.core.jit import compiled
+from hms_stream.core.linalg import TINY, factor, substitute, subtract_line
+from hms_stream.core.method.huber import Problem
+from hms_stream.core.state.parts import GIVEN, PerFeature, array, part
+
+CONTEST_MEMORY = 4000  # records: a few reservoirs, so that one odd stretch decides nothing
+EVIDENCE = 2.5  # standard errors by which a shorter horizon must beat the longest
+TIE = 0.25  # standard errors within which the longer horizon wins
+KNEE = 6.0  # variances at which the contest's loss levels off, so that a spike decides nothing
+
+
+@part
+class Averages:
+    shortened: int = 0  # how many horizons the chosen one lies before the last, the longest
+    lines: np.ndarray = array(GIVEN, PerFeature(1))  # one for each horizon
+    information: np.ndarray = array(GIVEN, PerFeature(1), PerFeature(1))  # the matrix behind each
+    contest: np.ndarray = array(2, GIVEN)  # each one's recent gain over the last, and its variance
+
+
+def blank_averages(horizons: int) -> Averages:
+    return Averages(
+        lines=np.zeros((horizons, 1)),
+        information=np.zeros((horizons, 1, 1)),
+        contest=np.zeros((2, horizons)),
+    )
+
+
+def chosen(averages: Averages) -> np.ndarray:
+    return averages.lines[max(len(averages.lines) - 1 - averages.shortened, 0)]
+
+
+def restart(averages: Averages, line: np.ndarray, information: np.ndarray | float = 0.0) -> None:
+    averages.lines[:], averages.information[:], averages.contest[:] = line, information, 0.0
+    averages.shortened = 0
+
+
+def restart_slopes(averages: Averages, columns: np.ndarray, line: np.ndarray) -> None:
+    """Start these columns again from the slopes of `line`."""
+    averages.information[:, columns] = averages.information[:, :, columns] = 0.0
+    averages.lines[:, columns] = line[columns]
+
+
+def judge(averages: Averages, unseen: Problem, scale: float) -> None:
+    """Score the lines on rows that none has learned, and choose one."""
+    contest, work = averages.contest, np.empty((2, len(unseen)))
+    contest *= math.exp(-len(unseen) / CONTEST_MEMORY)
+    compare(unseen.design, unseen.y, unseen.weights, averages.lines, scale, contest, work)
+    gain, error = contest[0], np.sqrt(contest[1])
+    if averages.shortened or (gain > EVIDENCE * error).any():
+        leads = gain >= (gain - TIE * error).max()
+        averages.shortened = int(leads[::-1].argmax())
+
+
+def absorb(
+    averages: Averages,
+    line: np.ndarray,
+    information: np.ndarray,
+    gradient: np.ndarray,
+    kept: np.ndarray,
+    ridge: float,
+) -> None:
+    """Add rows whose loss has this `gradient` and `information` at `line`.
+
+    `kept` is how much of each average stays, and `ridge` is for those rows alone.
+    """
+    work = np.empty((len(line) + 1, len(line)))
+    blend(averages.lines, averages.information, kept, line, information, gradient, ridge, work)
+
+
+@compiled
+def move_origin(lines: np.ndarray, information: np.ndarray, shift: np.ndarray) -> None:
+    """`shift` has an entry for each feature."""
+    size = len(shift) + 1
+    for h in range(len(lines)):
+        matrix = information[h]
+        for j in range(1, size):
+            lines[h, 0] += lines[h, j] * shift[j - 1]
+            for k in range(size):
+                matrix[j, k] -= shift[j - 1] * matrix[0, k]
+        for j in range(size):
+            first = matrix[j, 0]
+            for k in range(1, size):
+                matrix[j, k] -= shift[k - 1] * first
+
+
+@compiled
+def compare(
+    design: np.ndarray,
+    y: np.ndarray,
+    weights: np.ndarray,
+    lines: np.ndarray,
+    scale: float,
+    contest: np.ndarray,
+    work: np.ndarray,
+) -> None:
+    longest, other, knee = work[0], work[1], KNEE * scale * scale
+    subtract_line(design, y, lines[-1], longest)
+    for h in range(len(lines) - 1):
+        subtract_line(design, y, lines[h], other)
+        total = squares = 0.0
+        for i in range(len(y)):
+            gain = weights[i] * (knee / (other[i] ** 2 + knee) - knee / (longest[i] ** 2 + knee))
+            total += gain
+            squares += gain * gain
+        contest[0, h] += total
+        contest[1, h] += squares
+
+
+@compiled
+def blend(
+    lines: np.ndarray,
+    information: np.ndarray,
+    kept: np.ndarray,
+    line: np.ndarray,
+    added: np.ndarray,
+    gradient: np.ndarray,
+    ridge: float,
+    work: np.ndarray,
+) -> None:
+    step, lower = work[0], work[1:]
+    for h in range(len(lines)):
+        keep, own, matrix = kept[h], lines[h], information[h]
+        for j in range(len(line)):
+            total = gradient[j]
+            for k in range(len(line)):
+                matrix[j, k] = keep * matrix[j, k] + added[j, k]
+                total += added[j, k] * (line[k] - own[k])
+            step[j] = total
+        if keep:
+            factor(matrix, ridge * added[0, 0] / max(matrix[0, 0], TINY), lower)
+            substitute(lower, step)
+        for j in range(len(line)):
+            own[j] = own[j] + step[j] if keep else line[j]

@@ -1,0 +1,46 @@
+"""What happens between runs of the kernel: a new pilot, a new estimate, and the next date."""
+
+import numpy as np
+
+from hms_stream.core import health
+from hms_stream.core.forecast.lags import refit_lags
+from hms_stream.core.forecast.spread import recalibrate
+from hms_stream.core.forecast.tracking import wake_or_sleep
+from hms_stream.core.guards.regime import alarming_run, telling_run
+from hms_stream.core.method.refit import HORIZONS
+from hms_stream.core.model import Model, width_of
+from hms_stream.core.options import Options
+from hms_stream.core.refitting.roll import roll
+from hms_stream.core.refitting.start import rows_for_new_start, start
+from hms_stream.core.schedule import needs_review, plan, plan_warm_up
+from hms_stream.core.state.rows import latest
+
+
+@np.errstate(all="ignore")  # what overflows is found afterwards, and started afresh
+def refit(model: Model, options: Options) -> None:
+    schedule, forecaster, tracking = model.schedule, model.forecaster, model.forecaster.tracking
+    reviewing, fresh = needs_review(schedule), schedule.records
+    if not model.pilot.stands:
+        residuals = start(model, options, latest(model.window))
+    else:
+        residuals = roll(model, options, reviewing)
+        if (rows := rows_for_new_start(model, options)) is not None:
+            residuals = start(model, options, rows)
+    if tracking and tracking.awake:
+        refit_lags(tracking.lags, fresh)
+    if reviewing:
+        recalibrate(forecaster.spread, model.score)
+        if tracking:
+            wake_or_sleep(tracking, residuals, model.score.far, young=not model.pilot.stands)
+    health.check_acceptance(model)
+    plan_next(model, options)
+
+
+def plan_next(model: Model, options: Options) -> None:
+    width, age = width_of(model), model.window.count
+    if model.pilot.stands:
+        steady = model.estimate.averages.shortened < len(HORIZONS) - 1
+        run = alarming_run(model.regime)
+        plan(model.schedule, options, width, age, steady, run, telling_run(width))
+    else:
+        plan_warm_up(model.schedule, age, options.pilot_rows(width))

@@ -1,0 +1,96 @@
+"""A pilot from scratch: in the warm-up, or because the one that stood has been outdone."""
+
+import numpy as np
+
+from hms_stream.core.forecast.bounds import take_in
+from hms_stream.core.forecast.forecaster import forget_sizes
+from hms_stream.core.forecast.tracker import track
+from hms_stream.core.guards.leverage import to_problem
+from hms_stream.core.guards.ranges import forget_ranges
+from hms_stream.core.guards.regime import (
+    PLAINLY_WRONG,
+    alarming_run,
+    end_run,
+    is_doubted,
+    is_outdone,
+    is_unlike,
+    note_change,
+    telling_run,
+)
+from hms_stream.core.kernel import offer_rows
+from hms_stream.core.linalg import gram
+from hms_stream.core.method.accept import begin_at
+from hms_stream.core.method.averages import restart
+from hms_stream.core.method.huber import Fit, Problem, ridge_for
+from hms_stream.core.method.lines import centred
+from hms_stream.core.method.pilot import fit_pilot
+from hms_stream.core.model import Model, all_averages, width_of
+from hms_stream.core.options import Options
+from hms_stream.core.refitting.adopt import adopt_pilot, publish_lines
+from hms_stream.core.refitting.review import keep_resting_slopes, look_over
+from hms_stream.core.state.rows import INDEX, latest, refill, reserve
+
+
+def rows_for_new_start(model: Model, options: Options) -> np.ndarray | None:
+    """None if the pilot stands. After a change of regime, the window keeps only the new one."""
+    window, regime, score, width = model.window, model.regime, model.score, width_of(model)
+
+    def outdone_on(rows: np.ndarray, least_error: float) -> bool:
+        pilot = centred(model.pilot.line, model.ranges.centre)
+        return is_outdone(pilot, to_problem(model.ranges, rows), least_error, score.resolution)
+
+    if (run := alarming_run(regime)) >= telling_run(width):
+        rows = latest(window, run)
+        if outdone_on(rows, PLAINLY_WRONG * score.scale):
+            note_change(regime, rows[0, INDEX])
+            refill(window, rows)
+            return rows
+    doubted = is_doubted(window.count, model.schedule.records, options.pilot_rows(width))
+    void = is_unlike(regime, score.scale) or not np.isfinite(model.forecaster.line.sum())
+    return latest(window) if void or (doubted and outdone_on(latest(window), 0.0)) else None
+
+
+def start(model: Model, options: Options, rows: np.ndarray) -> np.ndarray:
+    """Fit a pilot on these rows, and give its residuals. With enough of them, the chain starts."""
+    score, forecaster = model.score, model.forecaster
+    recent, line, residuals = fit_from_scratch(model, options, rows)
+    for averages in all_averages(model):
+        restart(averages, line)
+    if is_unlike(model.regime, score.scale):
+        forget_sizes(forecaster)
+    model.regime.first_scale = forecaster.spread.deviation = score.scale
+    take_in(forecaster.bounds, recent.y, residuals, score.far)
+    if model.pilot.stands or len(rows) >= options.pilot_rows(width_of(model)):
+        start_chain(model, rows, recent, residuals)
+        if tracking := forecaster.tracking:
+            ridge = ridge_for(len(line) - 1, len(rows), score.scale, score.spread)
+            track(tracking.trackers, recent, line, residuals, score.scale, ridge, None)
+    publish_lines(model)
+    return residuals
+
+
+def fit_from_scratch(
+    model: Model, options: Options, rows: np.ndarray
+) -> tuple[Problem, np.ndarray, np.ndarray]:
+    if not model.pilot.stands:
+        forget_ranges(model.ranges)
+    look_over(model, rows, range(len(rows)))
+    recent = to_problem(model.ranges, rows)
+    line = fit_pilot(recent, model.score.resolution)
+    if model.pilot.stands:
+        gram(recent.design, recent.weights, information := np.empty((len(line), len(line))))
+        keep_resting_slopes(model, Fit(line, information))
+    return recent, line, adopt_pilot(model, options, recent, line, fitted=True)
+
+
+def start_chain(model: Model, rows: np.ndarray, recent: Problem, residuals: np.ndarray) -> None:
+    """Empty the reservoir, and offer the chain the rows behind its new pilot."""
+    reservoir = model.reservoir
+    begin_at(model.chain, recent, model.ranges.centre, residuals, model.score.tau)
+    reservoir.latest.count = model.schedule.unreviewed = 0
+    reserve(reservoir.latest, len(rows))
+    reserve(reservoir.sample, len(rows))
+    offer_rows(model, rows, not model.pilot.stands)
+    end_run(model.regime)
+    model.counts.refits += not model.pilot.stands
+    model.pilot.stands = True

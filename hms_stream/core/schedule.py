@@ -1,0 +1,76 @@
+"""When the next refit is due: soon while the stream is young or drifts, later as it steadies.
+
+Most refits are also *reviews*, in which the guards look at the recent records afresh. On a stream
+that has long been steady they space out, since they cost more than the refit itself.
+"""
+
+from hms_stream.core.jit import inlined
+from hms_stream.core.options import Options
+from hms_stream.core.state.parts import part
+
+NEVER = 2**62
+DRIFTING_SPACING = 100  # records; closer refits gain next to nothing
+YOUNG_SPACING = 4  # a model is refitted each time that it has aged by one part in so many
+WARM_UP_SPACING = 2  # the same before the first pilot
+FIRST_RUN = 12  # records beyond two for each feature: a run of large errors then calls a refit
+RUN_GROWTH = 4 / 3  # and again each time that it has grown by this factor
+STEADY_WINDOWS = 4  # of age, for each refit in a row that may go without a review
+MOST_UNREVIEWED = 24  # refits in a row
+UNUSUAL_SHARE = 0.05  # of the records; more with an unusual feature call for a review
+
+
+@part
+class Schedule:
+    # Since the last refit.
+    records: int = 0
+    accepted: int = 0
+    unusual: int = 0
+    # Any of these brings the next one.
+    due_records: int = 1
+    due_accepted: int = NEVER
+    due_run: int = NEVER
+    unreviewed: int = 0  # refits to come that need no review, if all stays well
+
+
+@inlined
+def is_due(schedule: Schedule, run: int) -> bool:
+    """`run` is the length of an alarming run of large errors, or 0."""
+    return (
+        schedule.records >= schedule.due_records
+        or schedule.accepted >= schedule.due_accepted
+        or run >= schedule.due_run
+    )
+
+
+def needs_review(schedule: Schedule) -> bool:
+    in_due_course = schedule.accepted >= schedule.due_accepted
+    usual = schedule.unusual < UNUSUAL_SHARE * schedule.records
+    return not (schedule.unreviewed and in_due_course and usual)
+
+
+def space_reviews(schedule: Schedule, age: int, window_rows: int) -> None:
+    schedule.unreviewed = min(age // (STEADY_WINDOWS * window_rows), MOST_UNREVIEWED)
+
+
+def plan_warm_up(schedule: Schedule, age: int, pilot_rows: int) -> None:
+    begin(schedule, min(max(age // WARM_UP_SPACING, 1), pilot_rows - age), NEVER, NEVER)
+
+
+def plan(
+    schedule: Schedule, options: Options, width: int, age: int, steady: bool, run: int, telling: int
+) -> None:
+    """`telling` is the length at which a run of large errors can prove a new regime."""
+    if options.refit_every:
+        return begin(schedule, options.refit_every, NEVER, NEVER)
+    spacing = max(2 * schedule.due_records * steady, DRIFTING_SPACING, width)
+    spacing = min(spacing, max(age // YOUNG_SPACING, 1), options.window_rows(width))
+    longer = max(2 * width + FIRST_RUN, int(RUN_GROWTH * run))
+    # With more than n_sub acceptances between two refits, some would go unused.
+    return begin(
+        schedule, spacing, options.n_sub, min(longer, telling) if run < telling else longer
+    )
+
+
+def begin(schedule: Schedule, records: int, accepted: int, run: int) -> None:
+    schedule.due_records, schedule.due_accepted, schedule.due_run = records, accepted, run
+    schedule.records = schedule.accepted = schedule.unusual = 0

@@ -1,0 +1,107 @@
+"""Reads format 1, which kept all scalars in one record, and all vectors as rows of one matrix."""
+
+from typing import Any
+
+import numpy as np
+
+Fields = dict[str, Any]
+
+# The new path of each part, and its fields. Where a name has changed, the old one follows it.
+SCALARS = {
+    "counts": "records skipped stuck outliers refits",
+    "pilot": "stands=piloted",
+    "score": "scale tau floor far",
+    "chain": "offered accepted loss=state_loss",
+    "reservoir.latest": "count=reservoir_count",
+    "reservoir.sample": "count=sample_count",
+    "window": "count=window_count",
+    "repeats": "last=last_y length=repeats runs=moves",
+    "regime": "alarm run first_scale=scale",
+    "regime.changes": "count=regime_changes",
+    "schedule": "records=fresh_records accepted=fresh_accepted unusual=fresh_unusual"
+    " due_records due_accepted due_run",
+    "acceptance": "offered_before=checked_offered accepted_before=checked_accepted"
+    " ever_stalled=collapsed",
+    "warned": "of_width=warned_width",
+    "forecaster.spread": "deviation quantile",
+    "forecaster.bounds": "lowest highest",
+    "forecaster.tracking": "awake",
+    "forecaster.tracking.fade": "share=fade persistence unlabelled usual_gap",
+    "forecaster.tracking.lags": "rows=lags line_error own_error=lag_error",
+    "forecaster.tracking.jumps": "depth=jump_depth kind=jump_kind size=jump_size"
+    " origin=jump_from landing=jump_to taken=jump_taken",
+}
+PILOT, ESTIMATE, TRACKER, CHALLENGER, CHAIN = range(5)  # rows of the matrix
+RANGES = dict(enumerate(["centre", "width", "low", "high", "trusted_low", "trusted_high"], 5))
+LAGS = dict(enumerate(["last", "before", "fast", "slow"], 11))
+SURPRISE, TARGET = 3, 4  # columns of a stored row; the first of these is gone
+SWITCHED_OFF = 200  # repeats after which the target was forecast to stay
+HUDDLE = 0.2  # widths from the centre to a quartile, if Gaussian
+
+
+def migrate(meta: Fields, arrays: dict[str, np.ndarray]) -> tuple[Fields, Fields]:
+    """The scalars and the arrays of format 2. What is new is learned at the next refit."""
+    old = meta["registers"]
+    scalars, new = scalars_of(old, arrays), arrays_of(old, arrays)
+    vectors, reservoir = arrays["vectors"], arrays["reservoir"]
+    state = vectors[CHAIN]
+    if count := old["reservoir_count"]:
+        state = reservoir[(count - 1) % old["n_sub"], TARGET:]
+    scalars["chain.y"], new["chain.x"] = float(state[0]), state[1:]
+    new["regime.changes.table"] = np.roll(np.array(meta["changes"], float), old["regime_changes"])
+    for path, name in (
+        ("estimate.averages", "averages"),
+        ("forecaster.tracking.trackers", "trackers"),
+    ):
+        new |= {f"{path}.{n}": arrays[f"{name}.{n}"] for n in ("lines", "information", "contest")}
+        longest, chosen = len(arrays[f"{name}.lines"]) - 1, int(arrays[f"{name}.marks"][1])
+        scalars[f"{path}.shortened"] = longest - chosen
+        if not old["piloted"]:  # they were not in use
+            new[f"{path}.lines"] = np.zeros_like(new[f"{path}.lines"])
+    return scalars, new
+
+
+def scalars_of(old: Fields, arrays: dict[str, np.ndarray]) -> Fields:
+    renamed = {
+        f"{path}.{field.partition('=')[0]}": old[field.rpartition("=")[2]]
+        for path, fields in SCALARS.items()
+        for field in fields.split()
+    }
+    repeating = min(old["repeat_rate"], 0.99)
+    return renamed | {
+        "chain.key": old["chain_key"] % 2**64,
+        "reservoir.key": old["sample_key"] % 2**64,
+        "score.resolution": old["resolution"],
+        "score.spread": old["scale"],
+        "repeats.rest": np.nan,
+        "repeats.habit": repeating / (1 - repeating),
+        "repeats.debt": 0.0,
+        "schedule.unreviewed": 0,
+        "acceptance.stalled": False,
+        "warned.of_stall": old["collapsed"] == 2,
+        "forecaster.spread.least": 0.0,
+        "forecaster.spread.surprises.count": len(arrays["surprises"]),
+        "forecaster.tracking.held": old["last_y"] if old["repeats"] >= SWITCHED_OFF else np.nan,
+    }
+
+
+def arrays_of(old: Fields, arrays: dict[str, np.ndarray]) -> Fields:
+    vectors, lag_model, lags = arrays["vectors"], arrays["lag_model"], "forecaster.tracking.lags"
+    stores = {"window": "window", "reservoir.latest": "reservoir", "reservoir.sample": "sample"}
+    new = {f"{path}.table": np.delete(arrays[name], SURPRISE, 1) for path, name in stores.items()}
+    new |= {f"ranges.{name}": vectors[row, 1:] for row, name in RANGES.items()}
+    new |= {f"{lags}.{name}": vectors[row] for row, name in LAGS.items()}
+    return new | {
+        "pilot.line": vectors[PILOT],
+        "estimate.line": vectors[ESTIMATE],
+        "forecaster.line": vectors[CHALLENGER if old["challenged"] else TRACKER],
+        "ranges.huddle": HUDDLE * new["ranges.width"],
+        # They were sorted, and a ring would forget the smallest first.
+        "forecaster.spread.surprises.table": np.random.default_rng(0).permutation(
+            arrays["surprises"]
+        ),
+        "forecaster.tracking.jumps.tally": arrays["jumps"],
+        f"{lags}.coefficients": lag_model[0],
+        f"{lags}.moments": lag_model[1],
+        f"{lags}.gram": lag_model[2:],
+    }

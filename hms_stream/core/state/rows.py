@@ -1,0 +1,89 @@
+"""Records as rows of numbers, and the rings that keep the latest ones."""
+
+import math
+from typing import Any, Final, NamedTuple
+
+import numpy as np
+
+from hms_stream.core.jit import inlined
+from hms_stream.core.state.parts import PAST, ROWS, PerFeature, array, part
+
+INDEX, WEIGHT, PROBABILITY, TARGET, FEATURES = range(5)  # the columns of a row
+GROWTH = 1.125  # of a ring that is too short: little, since a fleet holds thousands of young ones
+SPARE_ROWS = 8  # on top of that, or the youngest would grow at every record
+
+
+class Record(NamedTuple):
+    position: int  # in the stream, from 0
+    weight: float
+    y: float
+    x: np.ndarray
+
+
+@part
+class Rows:
+    """A ring: row number `count % limit` is the next to be written."""
+
+    limit: Final[int] = 1
+    count: int = 0
+    table: np.ndarray = array(ROWS, PerFeature(FEATURES), fill=PAST)
+
+
+@part
+class Numbers:
+    """A ring of single numbers."""
+
+    limit: Final[int] = 1
+    count: int = 0
+    table: np.ndarray = array(ROWS)
+
+
+@inlined
+def next_place(ring: Any) -> int:
+    ring.count += 1
+    return (ring.count - 1) % ring.limit
+
+
+@inlined
+def put(rows: Rows, place: int, record: Record, probability: float) -> None:
+    row, x = rows.table[place], record.x
+    row[INDEX], row[WEIGHT], row[PROBABILITY] = record.position, record.weight, probability
+    row[TARGET] = record.y
+    for j in range(len(x)):
+        row[FEATURES + j] = x[j]
+
+
+def held(ring: Any) -> np.ndarray:
+    """A view of all that a ring holds, in no order."""
+    return ring.table[: min(ring.count, ring.limit)]
+
+
+def newest(ring: Any, wanted: int | None = None) -> range:
+    """The places of the latest rows, oldest first. They may start below zero, and so wrap."""
+    size = min(ring.count, ring.limit, ring.limit if wanted is None else wanted)
+    end = (ring.count - 1) % ring.limit + 1 if size else 0
+    return range(end - size, end)
+
+
+def latest(ring: Any, wanted: int | None = None) -> np.ndarray:
+    """A copy of the latest rows, oldest first."""
+    places = newest(ring, wanted)
+    if places.start >= 0:
+        return ring.table[places.start : places.stop].copy()
+    return np.concatenate([ring.table[places.start :], ring.table[: places.stop]])
+
+
+def refill(ring: Any, rows: np.ndarray, count: int | None = None) -> None:
+    """Hold these rows, given oldest first, as the latest of `count`."""
+    ring.count = len(rows) if count is None else count
+    rows = np.roll(rows[-ring.limit :], ring.count, axis=0)
+    ring.table = np.concatenate([rows, ring.table[len(rows) :]])
+
+
+def reserve(ring: Any, coming: int) -> float:
+    """Compiled code checks no bounds: make room before it puts rows in. Gives the room."""
+    table = ring.table
+    if len(table) < min(ring.count + coming, ring.limit):
+        size = min(max(ring.count + coming, int(GROWTH * len(table)) + SPARE_ROWS), ring.limit)
+        ring.table = np.concatenate([table, np.zeros((size - len(table), *table.shape[1:]))])
+    return len(ring.table) - ring.count if len(ring.table) < ring.limit else math.inf

@@ -1,0 +1,144 @@
+"""One engine from several that saw different parts of a process.
+
+The merged stream is the parts' streams end to end, so an index counts through the parts in the
+order given. The part that has learned most carries on: it lends its options, its chain and its
+window of recent records. Its stores are drawn afresh, and its lines are pooled (see pooling.py).
+"""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hms_stream.core.engine import Engine
+from hms_stream.core.guards.regime import end_run
+from hms_stream.core.model import Model
+from hms_stream.core.state import parts, snapshot
+from hms_stream.core.state.rows import FEATURES, INDEX, TARGET, WEIGHT, held, latest, refill
+from hms_stream.errors import HMSError, HMSWarning
+from hms_stream.merging import pooling
+from hms_stream.merging.columns import Columns, refuse_differences, share_ranges
+from hms_stream.merging.settling import adopt, catch_up, forget_present
+
+# These define the sample and the loss. The other options only say how to go on.
+SHARED_OPTIONS = "n_sub", "tau", "loss_floor"
+LISTED_PARTS = 5
+
+
+def leader_of(engines: Sequence[Engine]) -> int:
+    """Which part carries on."""
+    ranks = [(e.model.pilot.stands, e.records - e.model.counts.skipped) for e in engines]
+    return ranks.index(max(ranks))
+
+
+def merge_engines(
+    engines: Sequence[Engine], labels: Sequence[str], columns: Sequence[Columns]
+) -> Engine:
+    """The inputs stay as they are. A lone part is only copied."""
+    for name in SHARED_OPTIONS:
+        values = [
+            (label, getattr(e.options, name)) for label, e in zip(labels, engines, strict=True)
+        ]
+        refuse_differences(name, values, f"Give every part the same {name}.")
+    starts = np.cumsum([0] + [engine.records for engine in engines])
+    lead = leader_of(engines)
+    live = sorted({lead, *(k for k, engine in enumerate(engines) if engine.records)})
+    copies = {k: working_copy(engines[k], columns[k], starts[k]) for k in live}
+    merged = copies[lead]
+    if len(live) == 1:
+        return merged
+
+    share_ranges(merged.model, [copy.model for copy in copies.values()])
+    young = {k: latest(c.model.window) for k, c in copies.items() if not c.model.pilot.stands}
+    for k in sorted(young.keys() - {lead}):
+        teach(merged, young[k])
+    grown = {k: copy.model for k, copy in copies.items() if k == lead or k not in young}
+    for k in grown:
+        catch_up(copies[k])
+
+    strays, model = [], merged.model
+    if model.pilot.stands:
+        line, information, astray = pooling.pool(model, list(grown.values()))
+        if not np.isfinite(line).all():
+            raise HMSError(
+                f"Cannot merge {labels[lead]} with the other parts: their values differ too much "
+                "in size. Give every part the same units."
+            )
+        strays = [k for k, flag in zip(grown, astray, strict=True) if flag]
+        draw_stores(model, list(grown.values()))
+        adopt(merged, line, information, latest(model.window))
+    scale = engines[lead].model.score.scale
+    strays += [k for k in young if pooling.misses(model, young[k], scale, engines[k].model)]
+    add_up_history(model, [e.model for e in engines], list(grown.values()), starts)
+    forget_present(model)
+    warn_of_strays([labels[k] for k in sorted(set(strays))])
+    return Engine(merged.options, model)
+
+
+def working_copy(engine: Engine, columns: Columns, start: int) -> Engine:
+    copy = snapshot.copy_of(engine)
+    model = copy.model
+    if len(columns.lacking):
+        copy.widen(columns.lacking)
+    parts.rearrange(model, columns.order)
+    for rows in model.window, model.reservoir.latest, model.reservoir.sample:
+        rows.table[:, INDEX] += start
+    return copy
+
+
+def teach(engine: Engine, rows: np.ndarray) -> None:
+    """A part in its warm-up still holds all its records, so they are simply learned."""
+    for row in rows:
+        engine.model.counts.records = int(row[INDEX])
+        end_run(engine.model.regime)  # another part's records are no change of regime
+        engine.learn(row[None, FEATURES:], row[TARGET : TARGET + 1], row[WEIGHT : WEIGHT + 1])
+
+
+def draw_stores(merged: Model, models: list[Model]) -> None:
+    """Each part gives the rows that one even draw over all the parts would have taken from it."""
+    reservoir, stores = merged.reservoir, [model.reservoir for model in models]
+    sampled, kept = [s.sample.count for s in stores], [s.latest.count for s in stores]
+    rng, n_sub = np.random.default_rng([reservoir.key, *sampled]), reservoir.latest.limit
+    drawn = zip(stores, shares(sampled, n_sub, rng), strict=True)
+    sample = np.vstack([rng.permutation(held(store.sample))[:share] for store, share in drawn])
+    drawn = zip(stores, shares(kept, n_sub, rng), strict=True)
+    newest = np.vstack([latest(store.latest, share) for store, share in drawn])
+    refill(reservoir.sample, sample, sum(sampled))
+    refill(reservoir.latest, newest[np.argsort(newest[:, INDEX])], sum(kept))
+
+
+def shares(counts: list[int], size: int, rng: np.random.Generator) -> np.ndarray:
+    """A multivariate hypergeometric draw. NumPy's own stops at a billion items."""
+    drawn = rng.choice(sum(counts), min(size, sum(counts)), replace=False)
+    return np.bincount(np.searchsorted(np.cumsum(counts), drawn, "right"), minlength=len(counts))
+
+
+def add_up_history(
+    merged: Model, given: list[Model], grown: list[Model], starts: np.ndarray
+) -> None:
+    """The chains are counted as `grown`, since one has taken in the records of the young parts."""
+    counts: Any = merged.counts
+    add_up(counts, [model.counts for model in given], *counts.scalars)
+    add_up(merged.chain, [model.chain for model in grown], "offered", "accepted")
+    add_up(merged.acceptance, [m.acceptance for m in grown], "offered_before", "accepted_before")
+    changes = [model.regime.changes for model in given]
+    places = np.concatenate([latest(ring) + starts[k] for k, ring in enumerate(changes)])
+    refill(merged.regime.changes, places, sum(ring.count for ring in changes))
+
+
+def add_up(total: Any, terms: Sequence[Any], *names: str) -> None:
+    for name in names:
+        setattr(total, name, sum(getattr(term, name) for term in terms))
+
+
+def warn_of_strays(labels: list[str]) -> None:
+    if labels:
+        more = f" and {len(labels) - LISTED_PARTS} more" if len(labels) > LISTED_PARTS else ""
+        warnings.warn(
+            f"The parts disagree: the merged line fits {', '.join(labels[:LISTED_PARTS])}{more} "
+            "poorly. If they saw different processes, keep a model for each, or add a feature "
+            "that tells them apart.",
+            HMSWarning,
+            stacklevel=5,
+        )

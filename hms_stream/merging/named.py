@@ -1,0 +1,65 @@
+"""Merges models whose features have names."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from hms_stream.core.inputs import check_width, listed
+from hms_stream.errors import HMSError
+from hms_stream.merging.columns import Columns
+from hms_stream.merging.engines import leader_of, merge_engines
+from hms_stream.named.layout import Layout
+from hms_stream.named.model import NamedModel
+
+
+def merge_models(models: Sequence[NamedModel], labels: Sequence[str]) -> NamedModel:
+    """A new model with the features of all the parts. `labels` name the parts in messages.
+
+    Record i of a part gets the index i + the records of all the parts before it.
+    """
+    if not models:
+        raise HMSError("There is nothing to merge. Give one part or more.")
+    layouts, engines = [model.layout for model in models], [model.engine for model in models]
+    refuse_strangers(layouts, labels)
+    layout = union([layouts[leader_of(engines)], *layouts])
+    check_width(len(layout.places))
+    columns = [columns_of(part, layout) for part in layouts]
+    return NamedModel.around(merge_engines(engines, labels, columns), layout)
+
+
+def measurements(layout: Layout) -> list:
+    """The names that are not indicators, which a part may rightly lack."""
+    return [name for name, place in layout.places.items() if np.isnan(layout.absent[place])]
+
+
+def refuse_strangers(layouts: list[Layout], labels: Sequence[str]) -> None:
+    holders = Counter(name for layout in layouts for name in layout.places)
+    measured = [
+        (lay, label) for lay, label in zip(layouts, labels, strict=True) if measurements(lay)
+    ]
+    for layout, label in reversed(measured):
+        if len(measured) > 1 and all(holders[name] == 1 for name in layout.places):
+            other, other_label = next(pair for pair in measured if pair[0] is not layout)
+            raise HMSError(
+                f"Cannot merge {label} (features: {listed([*layout.places])}) with {other_label} "
+                f"(features: {listed([*other.places])}): they have none in common. Give the "
+                "features the same names."
+            )
+
+
+def union(layouts: list[Layout]) -> Layout:
+    names = dict.fromkeys(name for layout in layouts for name in layout.places)
+    measured = {name for layout in layouts for name in measurements(layout)}
+    merged = Layout(any(layout.sparse for layout in layouts))
+    merged.add(names, np.array([np.nan if name in measured else 0.0 for name in names]))
+    return merged
+
+
+def columns_of(part: Layout, merged: Layout) -> Columns:
+    lacking = [name for name in merged.places if name not in part.places]
+    places = {name: place for place, name in enumerate([*part.places, *lacking])}
+    return Columns(
+        merged.absent[[merged.places[name] for name in lacking]],
+        np.array([places[name] for name in merged.places], np.intp),
+    )

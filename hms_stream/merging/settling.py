@@ -1,0 +1,67 @@
+"""A part has no next record to wait for: what it has seen is brought to one line."""
+
+import math
+
+import numpy as np
+
+from hms_stream.core.engine import Engine
+from hms_stream.core.guards.leverage import to_problem
+from hms_stream.core.guards.ranges import forget_ranges
+from hms_stream.core.guards.regime import end_run
+from hms_stream.core.method.averages import restart
+from hms_stream.core.method.refit import fit_reservoir
+from hms_stream.core.model import Model, all_averages
+from hms_stream.core.refitting.adopt import adopt_pilot, publish_lines
+from hms_stream.core.refitting.roll import LEAST_ROWS
+from hms_stream.core.refitting.start import fit_from_scratch
+from hms_stream.core.state.rows import held, latest
+
+
+def settle(engine: Engine) -> None:
+    """Data at rest has no present to follow: make the estimate one line over all the records."""
+    model = engine.model
+    catch_up(engine)
+    forget_present(model)
+    if not model.pilot.stands:
+        return
+    averages, sample, rows = model.estimate.averages, model.reservoir.sample, latest(model.window)
+    line, information = averages.lines[-1].copy(), averages.information[-1].copy()
+    if model.regime.changes.count and len(held(sample)) > LEAST_ROWS * len(line):
+        forget_ranges(model.ranges)  # the sample alone recalls old regimes
+        problem, pilot, _ = fit_from_scratch(model, engine.options, rows := held(sample))
+        fit = fit_reservoir(problem, pilot, model.score.tau, 0.0)
+        line, information = fit.line, fit.information * (sample.count / len(rows))
+    adopt(engine, line, information, rows)
+
+
+def catch_up(engine: Engine) -> None:
+    """Refit now, so that the latest records count too."""
+    model = engine.model
+    end_run(model.regime)
+    if model.schedule.records:
+        engine.refit()
+    if model.pilot.stands and not model.estimate.averages.information[-1].any():  # it just began
+        model.schedule.accepted = model.reservoir.latest.count
+        engine.refit()
+
+
+def adopt(engine: Engine, line: np.ndarray, information: np.ndarray, rows: np.ndarray) -> None:
+    """Make a line the pilot and every average, the longest with all this information.
+
+    `rows` set the scale.
+    """
+    model = engine.model
+    adopt_pilot(model, engine.options, to_problem(model.ranges, rows), line.copy())
+    model.regime.first_scale = model.score.scale
+    for averages in all_averages(model):
+        restart(averages, line, averages.information)
+        averages.information[-1] = information
+    publish_lines(model)
+
+
+def forget_present(model: Model) -> None:
+    """No part's last record precedes the next one, so the next forecast is the plain line."""
+    end_run(model.regime)
+    model.repeats.last, model.repeats.length = math.nan, 0
+    if tracking := model.forecaster.tracking:
+        tracking.fade.share, tracking.held = 0.0, math.nan
