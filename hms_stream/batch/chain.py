@@ -16,7 +16,9 @@ from hms_stream.errors import HMSError
 MAX_DRAWS = 300_000_000
 MAX_REMEMBERED_ROWS = 2_000_000  # for a longer table, this is the limit on draws instead
 SPARE_DRAWS = 100  # on top of either limit, for each row wanted
-BLOCK = 2**15
+EXTRA_DRAWS = 8  # in a block, beyond those expected, so that the last few take no block each
+BLOCK = 2**15  # draws at a time; their residuals fit the processor's cache
+MOSTLY = 0.9  # of the rows; with so many unusable, they are why the chain stalled
 UNREAD = np.inf
 
 
@@ -75,14 +77,12 @@ def walk(candidates: Candidates, wanted: int, tau: float, floor: float, key: int
                 f"The chain stalled: it accepted {count:,} of the {wanted:,} rows that it needs in "
                 f"{draws:,} draws. {remedy(candidates.table)}"
             )
-        expected = (
-            (wanted - count) * draws // max(count, 1)
-        )  # draws still to come, at the rate so far
-        indices, residuals = candidates.draw(min(expected + 8, BLOCK, limit - draws), rng)
+        to_come = (wanted - count) * draws // max(count, 1)  # at the rate so far
+        indices, residuals = candidates.draw(min(to_come + EXTRA_DRAWS, BLOCK, limit - draws), rng)
 
 
 def remedy(table: Table) -> str:
-    if table.skipped > 0.9 * table.rows_read:
+    if table.skipped > MOSTLY * table.rows_read:
         return "Most rows have a missing or infinite value. Leave out the emptiest columns."
     return "Set loss_floor to 1, its default: with less, the chain parks on a near-perfect row."
 

@@ -43,20 +43,21 @@ class HMSAnomalyDetector(Learner, base.SupervisedAnomalyDetector):
     """
 
     # River's pipelines score a record after learning it, when the forecast has already seen it.
-    _last: tuple[dict, float, float] | None = None  # the features, the target and the score
+    _last_record: tuple[dict, float] | None = None
+    _last_score = 0.0
 
     def learn_one(self, x: Record, y: Any, w: float = 1.0) -> None:
         with self._feed.lock:
             score = self._score(x, y)
             self._feed.learn(x, y, w)
-            self._last = dict(x), target_value(y), score
+            self._last_record, self._last_score = (dict(x), target_value(y)), score
 
     def score_one(self, x: Record, y: Any) -> float:
         """The record that was learned last keeps the score that it had before."""
         with self._feed.lock:
-            last = self._last
+            last = self._last_record
             if last and last[1] == target_value(y) and self._bytes(last[0]) == self._bytes(x):
-                return last[2]
+                return self._last_score
             return self._score(x, y)
 
     def _bytes(self, x: Record) -> bytes:

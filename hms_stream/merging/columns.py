@@ -43,7 +43,9 @@ def share_ranges(merged: Model, models: list[Model]) -> None:
         known.centre[better] = means(model)[better]
         slopes[better], levels[better] = model.estimate.line[1:][better], level(model, means(model))
         np.minimum(trusting.trusted_low, other.trusted_low, out=trusting.trusted_low, where=ranged)
-        np.maximum(trusting.trusted_high, other.trusted_high, out=trusting.trusted_high, where=ranged)
+        np.maximum(
+            trusting.trusted_high, other.trusted_high, out=trusting.trusted_high, where=ranged
+        )
     for model in models:
         own = model.ranges
         # A feature that stands still far out is a code, unless the target bears it out.

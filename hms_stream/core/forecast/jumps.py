@@ -17,9 +17,7 @@ from hms_stream.core.state.parts import array, part
 
 SIZES = 14  # each twice the one before; the last is for jumps far out of the target's range
 SMALLER_SIZES = 6.1  # of them lie under the unit
-RANGE_UNITS = (
-    30  # the unit is at least this part of the target's range, which is steadier than noise
-)
+RANGE_UNITS = 30  # the unit is at least this part of the target's range, which is steadier
 KINDS = 4
 FRESH, ROUGHLY_ONCE, ROUGHLY_MORE, CLOSELY = range(KINDS)
 LONGEST_DOUBT = 6  # records, after which any jump is followed

@@ -14,7 +14,8 @@ from hms_stream.core.state.parts import part
 from hms_stream.core.state.rows import Numbers, latest, refill
 
 ALARM = 14  # large errors in excess of small ones; noise alone all but never gets there
-LONGEST_BURST = 96  # records: 60 bad ones, and the chance errors at either end
+LONGEST_BURST = 72  # plainly wrong records: 60 bad ones, and the chance errors at either end
+TELLING_RUN = 96  # records; it takes about so many to hold more than that
 ROWS_PER_COEFFICIENT = 4  # fewer can be fitted well by chance
 HELD_OUT = 0.25  # of the rows
 PLAINLY_WRONG = 2.0  # scales; a smaller error is drift, which refits follow
@@ -50,7 +51,7 @@ def end_run(regime: Regime) -> None:
 
 def telling_run(width: int) -> int:
     """The shortest run that can prove a new regime."""
-    return max(LONGEST_BURST, ROWS_PER_COEFFICIENT * (width + 1))
+    return max(TELLING_RUN, ROWS_PER_COEFFICIENT * (width + 1))
 
 
 def note_change(regime: Regime, position: float) -> None:
@@ -62,6 +63,11 @@ def is_doubted(age: int, fresh: int, pilot_rows: int) -> bool:
     """A young pilot is, each time that the rows have grown by √2."""
     before = max(age - fresh, 0)
     return age <= DOUBTED_AGE * pilot_rows and (age**2).bit_length() > (before**2).bit_length()
+
+
+def is_burst(errors: np.ndarray, scale: float) -> bool:
+    """Whether a run is too short to be anything but a passing fault."""
+    return int((np.abs(errors) > PLAINLY_WRONG * scale).sum()) <= LONGEST_BURST
 
 
 def is_outdone(pilot: np.ndarray, rows: Problem, least_error: float, resolution: float) -> bool:

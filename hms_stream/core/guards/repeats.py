@@ -47,8 +47,10 @@ def judge_target(repeats: Repeats, y: float, far_off: bool, resolution: float) -
         repeats.last, repeats.length = y, 0
         repeats.runs += 1
         if y != repeats.rest:
+            if rested and far_off:
+                return STRAY
             repeats.debt = max(repeats.debt - REST_SHARE - LEEWAY * repeats.habit, 0.0)
-            return STRAY if rested and far_off else SOUND
+            return SOUND
     if repeats.runs == 1:  # a target that has never moved has nothing to lose
         return SOUND
     patience = PATIENCE * (repeats.habit + 1 / repeats.runs)  # a young sensor has yet to show it

@@ -11,6 +11,7 @@ from hms_stream.core.guards.regime import (
     PLAINLY_WRONG,
     alarming_run,
     end_run,
+    is_burst,
     is_doubted,
     is_outdone,
     is_unlike,
@@ -35,19 +36,21 @@ def rows_for_new_start(model: Model, options: Options) -> np.ndarray | None:
     """None if the pilot stands. After a change of regime, the window keeps only the new one."""
     window, regime, score, width = model.window, model.regime, model.score, width_of(model)
 
-    def outdone_on(rows: np.ndarray, least_error: float) -> bool:
-        pilot = centred(model.pilot.line, model.ranges.centre)
-        return is_outdone(pilot, to_problem(model.ranges, rows), least_error, score.resolution)
+    def outdone_on(rows: np.ndarray, in_run: bool) -> bool:
+        pilot, seen = centred(model.pilot.line, model.ranges.centre), to_problem(model.ranges, rows)
+        if in_run and is_burst(seen.residuals(pilot), score.scale):
+            return False
+        return is_outdone(pilot, seen, in_run * PLAINLY_WRONG * score.scale, score.resolution)
 
     if (run := alarming_run(regime)) >= telling_run(width):
         rows = latest(window, run)
-        if outdone_on(rows, PLAINLY_WRONG * score.scale):
+        if outdone_on(rows, in_run=True):
             note_change(regime, rows[0, INDEX])
             refill(window, rows)
             return rows
     doubted = is_doubted(window.count, model.schedule.records, options.pilot_rows(width))
     void = is_unlike(regime, score.scale) or not np.isfinite(model.forecaster.line.sum())
-    return latest(window) if void or (doubted and outdone_on(latest(window), 0.0)) else None
+    return latest(window) if void or (doubted and outdone_on(latest(window), False)) else None
 
 
 def start(model: Model, options: Options, rows: np.ndarray) -> np.ndarray:

@@ -1,0 +1,33 @@
+"""The commands on real machines, and what they say of a model that is of no use."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.cli.running import hms
+
+
+def test_a_turbine_that_often_stands_still_keeps_its_line(shared_data, tmp_path):
+    path, state = shared_data / "plant/wind_turbine.csv.gz", tmp_path / "state"
+    hms("replay", path, "--target", "ActivePower", "--state", state)
+    assert hms("predict", state, path, "--predictions-out", tmp_path / "out.csv").code == 0
+    wind, said = pd.read_csv(path, encoding="latin-1"), pd.read_csv(tmp_path / "out.csv")
+    assert np.corrcoef(said.prediction, wind.iloc[:, 2])[0, 1] > 0.9
+    assert ((said.prediction - wind.ActivePower) ** 2).mean() < 0.2 * wind.ActivePower.var()
+
+
+def test_a_coarse_meter_is_not_stuck(shared_data):
+    summary = hms("replay", shared_data / "plant/building.csv.gz", "--target", "eload", "--json")
+    assert summary.json["models"][0]["stuck"] == 0
+
+
+@pytest.mark.parametrize(
+    ("slope", "flags", "said"),
+    [(0, [], "explains next to nothing"), (2, ["--loss-floor", 0], "stalled"), (2, [], None)],
+)
+@pytest.mark.filterwarnings("ignore:Acceptance has collapsed")
+def test_the_summary_says_when_a_model_is_of_no_use(slope, flags, said, tmp_path):
+    x, noise = np.random.default_rng(0).normal(size=(2, 30_000))
+    pd.DataFrame({"x": x, "y": slope * x + noise}).to_csv(tmp_path / "feed.csv", index=False)
+    text = " ".join(hms("replay", tmp_path / "feed.csv", "--target", "y", *flags).out.split())
+    assert [w for w in ("explains next to nothing", "stalled") if w in text] == [said] * bool(said)
