@@ -44,15 +44,15 @@ services:
     command:
       - >-
         python /opt/feed.py |
-        hms-stream produce - --format jsonl --key pump --rate 400
-        --bootstrap-servers kafka:19092 --topic pumps
+        hms-stream produce - --format jsonl --key turbine --rate 400
+        --bootstrap-servers kafka:19092 --topic turbines
 
   consumer:
     <<: *hms-stream
     command: >-
-      consume --bootstrap-servers kafka:19092 --topic pumps --group-id bearings
-      --target bearing_temp --key pump --state /state --from-beginning
-      --output-topic pumps-forecasts --dead-letter-topic pumps-dead-letters
+      consume --bootstrap-servers kafka:19092 --topic turbines --group-id power
+      --target power_kw --key turbine --state /state --from-beginning
+      --output-topic turbines-forecasts --dead-letter-topic turbines-dead-letters
       --metrics-host 0.0.0.0 --metrics-port 9108
     ports:
       - 127.0.0.1:9108:9108

@@ -1,17 +1,18 @@
-"""Print the readings of eight simulated pumps with faulty sensors, as JSON Lines, for ever."""
+"""Print the readings of eight simulated turbines with faulty sensors, as JSON Lines, for ever."""
 
 import json
 import signal
 from itertools import count
 
-from hms_stream.demo.feed import simulate
+from hms_stream.demo.feed import STEP, simulate
 
-PUMPS = 8
+TURBINES = 8
 
 signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # end quietly when the reader does
-for week in count():
-    feeds = [simulate(faulty=True, seed=week * PUMPS + pump) for pump in range(PUMPS)]
-    for minute in range(len(feeds[0].truth)):
-        for pump, feed in enumerate(feeds, 1):
-            reading = {name: float(values[minute]) for name, values in feed.columns.items()}
-            print(json.dumps({"pump": f"pump-{pump}", **reading}))
+for lap in count():
+    feeds = [simulate(faulty=True, seed=lap * TURBINES + n) for n in range(TURBINES)]
+    for step, time in enumerate(feeds[0].times):
+        moment = str(time + lap * len(feeds[0].times) * STEP)
+        for number, feed in enumerate(feeds, 1):
+            reading = {name: float(values[step]) for name, values in feed.columns.items()}
+            print(json.dumps({"turbine": f"turbine-{number}", "time": moment, **reading}))

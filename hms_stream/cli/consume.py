@@ -38,6 +38,9 @@ class ConsumerFlags:
     ] = False
     output_topic: Annotated[str | None, flag("NAME", "Send each record's answers here.")] = None
     sample_topic: Annotated[str | None, flag("NAME", "Send the accepted records here.")] = None
+    episode_topic: Annotated[
+        str | None, flag("NAME", "Send a message here when an episode opens, and when it closes.")
+    ] = None
     dead_letter_topic: Annotated[
         str | None, flag("NAME", "Send bad messages here, with the reason.")
     ] = None
@@ -61,6 +64,7 @@ def consume(
     columns: flags.ColumnFlags,
     consumer: ConsumerFlags,
     operator: flags.OperatorFlags,
+    time: flags.TimeFlags,
     as_json: flags.Json = False,
 ) -> None:
     """Learn from a Kafka topic of JSON objects. It may be killed at any time, and loses nothing."""
@@ -69,6 +73,7 @@ def consume(
 
     check_state(consumer.state)
     options = asdict(broker) | asdict(columns) | asdict(consumer) | asdict(operator.options())
+    options |= asdict(time) | {"time": time.timing().columns}
     options["features"] = None if columns.features is None else comma_separated(columns.features)
     options["ignore"] = comma_separated(columns.ignore)
     show_summary(HMSConsumer(**options).run(), as_json)

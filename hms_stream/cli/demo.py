@@ -1,5 +1,7 @@
 """hms-stream demo"""
 
+import json
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
@@ -13,27 +15,39 @@ def demo(
         str, flags.flag("FILE.html", "Where to write the report.")
     ] = "hms-stream-demo.html",
 ) -> None:
-    """Replay a simulated faulty sensor feed, and show our error beside River's."""
+    """Replay a simulated turbine with faulty sensors, and find its outage."""
     from hms_stream.demo.contest import errors
-    from hms_stream.demo.feed import FAULTS, TARGET, simulate
+    from hms_stream.demo.feed import OUTAGE_HOURS, STORY, TARGET, simulate
+    from hms_stream.report import notes
     from hms_stream.report.summary import aligned
     from hms_stream.report.text import printable
 
-    outputs, operator = flags.OutputFlags(report=report), flags.OperatorFlags()
+    outputs = flags.OutputFlags(report=report)
     outputs.check([])
     faulty, sound = simulate(faulty=True), simulate(faulty=False)
-    print("A simulated pump reports its bearing's temperature once a minute, for a week.")
-    print("On the fifth day the bearing is damaged, and runs hotter. The sensors have faults too:")
-    print(*(f"  - {fault}" for fault in FAULTS), sep="\n", end="\n\n", flush=True)
+    print(*STORY, sep="\n", end="\n\n", flush=True)
 
     with TemporaryDirectory() as folder:
-        faulty.write_csv(path := Path(folder, "pump.csv"))
-        columns = flags.ColumnFlags(target=TARGET)
-        replay([str(path)], columns, outputs, flags.PaceFlags(), flags.ReadFlags(), operator)
+        faulty.write_csv(path := Path(folder, "turbine.csv"))
+        found = Path(folder, "episodes.jsonl")
+        columns, outputs = (
+            flags.ColumnFlags(target=TARGET),
+            replace(outputs, episodes_out=str(found)),
+        )
+        defaults = flags.PaceFlags(), flags.ReadFlags(), flags.OperatorFlags(), flags.TimeFlags()
+        replay([str(path)], columns, outputs, *defaults)
+        worst = notes.worst_first([*map(json.loads, found.read_text().splitlines())])[0]
 
-    with_faults, without = (errors(feed, operator.options()) for feed in (faulty, sound))
-    table = [("Mean distance from the true temperature", "faulty sensors", "sound sensors")]
-    table += [(name, f"{with_faults[name]:,.2f}", f"{without[name]:,.2f}") for name in with_faults]
+    with_faults, without = errors(faulty), errors(sound)
+    table = [("Mean error of the forecast, in kW", "faulty sensors", "sound sensors")]
+    table += [(name, f"{with_faults[name]:,.0f}", f"{without[name]:,.0f}") for name in with_faults]
     print("", *aligned(table), "", sep="\n")
-    print(f"The report is in {printable(report)}. Next, try a file of your own:")
+    print(f"The report is in {printable(report)}. To try a file of your own:")
     print("  hms-stream replay FILE --target COLUMN --report report.html")
+    began = str(faulty.times[faulty.outage.start]).replace("T", " ")
+    outage = [
+        ("The outage", "began", "lasted", "and cost"),
+        ("as found", notes.beginning(worst), notes.length(worst), f"{-worst['total']:,.0f} kWh"),
+        ("in truth", began, f"{OUTAGE_HOURS} hours", f"{faulty.lost_kwh:,.0f} kWh"),
+    ]
+    print("", *aligned(outage), sep="\n")

@@ -6,6 +6,7 @@ A command takes a whole group by naming its dataclass as the type of a parameter
 import csv
 import functools
 import inspect
+import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields, is_dataclass
 from pathlib import Path
@@ -18,7 +19,7 @@ from hms_stream.errors import HMSError
 
 if TYPE_CHECKING:
     from hms_stream.files.reading import ReadOptions
-    from hms_stream.runner.settings import Settings
+    from hms_stream.runner.settings import Settings, Timing
 
 
 def flag(metavar: str, help: str, *names: str) -> Any:
@@ -40,6 +41,8 @@ SavedState = Annotated[
 ]
 Strict = Annotated[bool, Option("--strict", help="Stop at the first bad row.")]
 Key = Annotated[str | None, flag("COL", "Keep a model for each value of this column.")]
+EpisodesOut = Annotated[str | None, flag("FILE", "Write each stretch under alarm, and its total.")]
+Report = Annotated[str | None, flag("FILE.html", "Write a self-contained report.")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,19 +50,41 @@ class ColumnFlags:
     target: Annotated[str, flag("COL", "The column to predict.")]
     features: Annotated[
         list[str] | None,
-        flag("A,B", "The columns to predict it from. Default: the other numeric columns."),
+        flag("A,B", "The columns to predict it from. Default: the other numbers and categories."),
     ] = None
     ignore: Annotated[list[str] | None, flag("A,B", "Columns to leave out.")] = None
     key: Key = None
     max_keys: Annotated[int, flag("N", "Refuse the records of keys past this many.")] = 10_000
 
-    def settings(self, options: Options) -> "Settings":
+    def settings(self, options: Options, timing: "Timing") -> "Settings":
         from hms_stream.runner.settings import Settings
 
         features = None if self.features is None else comma_separated(self.features)
         values = asdict(self)
         values.update(features=features, ignore=comma_separated(self.ignore))
-        return Settings(**values, options=options)
+        return Settings(**values, options=options, timing=timing)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimeFlags:
+    time: Annotated[
+        str | None, flag("COL", "The time's column, or DATE,CLOCK for two. Default: it is found.")
+    ] = None
+    no_time: Annotated[bool, Option("--no-time", help="Use no column as the time.")] = False
+    timezone: Annotated[
+        str | None, flag("ZONE", "The plant's, such as Europe/Berlin, for epochs and zoned times.")
+    ] = None
+    date_order: Annotated[
+        str | None, flag("dmy|mdy", "How to read 03/04/2025. Default: as gives even steps.")
+    ] = None
+
+    def timing(self) -> "Timing":
+        from hms_stream.runner.settings import Timing
+
+        columns = comma_separated([self.time or ""])
+        return Timing(
+            columns=columns, off=self.no_time, zone=self.timezone, date_order=self.date_order
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,13 +103,28 @@ class OperatorFlags:
     refit_every: Annotated[
         int | None, flag("N", "Records between refits. Default: as the stream needs.")
     ] = None
-    track: Annotated[
-        bool, Option(help="Let the forecast follow recent errors, or keep to the plain line.")
-    ] = Options.track
+    track: Annotated[bool, Option(help="Let the forecast follow recent errors, or not.")] = (
+        Options.track
+    )
+    curve: Annotated[
+        bool, Option(help="Let `expected` bend and follow the clock, or keep it a straight line.")
+    ] = Options.curve
+    relearn_after: Annotated[
+        str | None,
+        flag(
+            "N|never", "Records under alarm before a change is normal. Default: 2,000 and 3 days."
+        ),
+    ] = None
     seed: Annotated[int, flag("N", "Seed of the random draws.")] = 0
 
     def options(self) -> Options:
         values = asdict(self)
+        if (typed := self.relearn_after) is not None:
+            if not (typed.isdecimal() or typed.lower() in ("never", "inf")):
+                raise HMSError(
+                    f"--relearn-after must be a whole number, or never, not {typed!r:.60}"
+                )
+            values["relearn_after"] = int(typed) if typed.isdecimal() else math.inf
         try:
             return Options(**values)
         except HMSError as error:  # it begins with the option's name in Python
@@ -135,18 +175,23 @@ class OutputFlags:
         str | None, flag("FILE", "Write accepted rows, drawn evenly from the whole stream.")
     ] = None
     reservoir_out: Annotated[str | None, flag("FILE", "Write the latest accepted rows.")] = None
-    report: Annotated[str | None, flag("FILE.html", "Write a self-contained report.")] = None
+    episodes_out: EpisodesOut = None
+    report: Report = None
+
+    @property
+    def tables(self) -> tuple[str | None, ...]:
+        return self.predictions_out, self.sample_out, self.reservoir_out, self.episodes_out
 
     @property
     def use_stdout(self) -> bool:
-        return "-" in (self.predictions_out, self.sample_out, self.reservoir_out)
+        return "-" in self.tables
 
     def check(self, inputs: list[str]) -> None:
         from hms_stream.files.writing.paths import check_outputs, check_page
         from hms_stream.files.writing.tables import format_of
 
         check_outputs({"--" + n.replace("_", "-"): path for n, path in vars(self).items()}, inputs)
-        for table in filter(None, (self.predictions_out, self.sample_out, self.reservoir_out)):
+        for table in filter(None, self.tables):
             format_of(table)
         if self.report is not None:
             check_page(self.report)

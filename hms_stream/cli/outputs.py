@@ -7,16 +7,21 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hms_stream.core.storage import atomic_file
 from hms_stream.errors import HMSWarning
 from hms_stream.files.reading import Chunk
+from hms_stream.files.writing.episodes import EpisodeLog, write_episodes
 from hms_stream.files.writing.journal import Journal
 from hms_stream.files.writing.kept_rows import KeptRows
-from hms_stream.files.writing.paths import STANDARD_STREAM, room_for
-from hms_stream.files.writing.predictions import REPLAY_FIELDS, answers_schema, answers_table
+from hms_stream.files.writing.paths import STANDARD_STREAM
+from hms_stream.files.writing.predictions import (
+    REPLAY_FIELDS,
+    answers_schema,
+    answers_table,
+    in_schema,
+)
 from hms_stream.files.writing.tables import Write, table_writer
 from hms_stream.report.recorder import Recorder
-from hms_stream.runner.results import Results
+from hms_stream.runner.results import LATER_FIELDS, Results
 from hms_stream.runner.runner import Runner
 
 if TYPE_CHECKING:
@@ -32,9 +37,10 @@ class Outputs:
         self, wanted: "OutputFlags", runner: Runner, folder: Path | None, saved: Mapping[str, bytes]
     ) -> None:
         self._wanted, self._runner = wanted, runner
-        self._schema = answers_schema(REPLAY_FIELDS, runner.settings.keyed)
+        self._schema = answers_schema(REPLAY_FIELDS, LATER_FIELDS, runner.settings.keyed)
         self._write: Write | None = None
         self._rows = self._recorder = self._journal = None
+        self._episodes = EpisodeLog(runner, saved.get("episodes"))
         self._wants_rows = wanted.sample_out or wanted.reservoir_out
         if folder or self._wants_rows:
             self._rows = KeptRows(runner, saved.get("rows"))
@@ -52,12 +58,15 @@ class Outputs:
                 self._repeat_earlier_predictions(self._write)
             yield
         self._write_rows()
+        if path := self._wanted.episodes_out:
+            write_episodes(path, self._episodes.rows(), self._runner.settings.keyed)
         self._write_report()
 
     def room(self) -> int:
         return self._recorder.room() if self._recorder else sys.maxsize
 
     def add(self, chunk: Chunk, results: Results) -> None:
+        self._episodes.add(results)
         if self._rows:
             self._rows.add(chunk, results)
             if self._rows.size > UNASKED_BYTES and not self._wants_rows:
@@ -75,14 +84,15 @@ class Outputs:
 
     def blobs(self) -> dict[str, bytes]:
         followers = {"rows": self._rows, "report": self._recorder, "predictions": self._journal}
-        return {name: follower.to_bytes() for name, follower in followers.items() if follower}
+        blobs = {name: follower.to_bytes() for name, follower in followers.items() if follower}
+        return blobs | {"episodes": self._episodes.to_bytes()}
 
     def _repeat_earlier_predictions(self, write: Write) -> None:
         if self._journal is None:
             return
         lacking = self._runner.records
         for table in self._journal.tables():
-            write(table)
+            write(in_schema(table, self._schema))
             lacking -= len(table)
         if lacking:
             message = (
@@ -100,7 +110,6 @@ class Outputs:
 
     def _write_report(self) -> None:
         if self._recorder and (path := self._wanted.report):
-            from hms_stream.report.page import page
+            from hms_stream.report.page import write_page
 
-            with room_for(path), atomic_file(path) as file:
-                file.write(page(self._runner, self._recorder).encode())
+            write_page(path, [self._runner], self._recorder)

@@ -1,8 +1,10 @@
 """hms-stream predict"""
 
+from dataclasses import replace
 from typing import Annotated
 
 from hms_stream.cli import flags
+from hms_stream.cli.terminal import say
 from hms_stream.errors import HMSError
 
 
@@ -10,24 +12,30 @@ def predict(
     state: flags.SavedState,
     files: flags.Files,
     reading: flags.ReadFlags,
+    time: flags.TimeFlags,
     predictions_out: Annotated[
         str, flags.flag("FILE", "Where to write: .csv, .parquet, .jsonl, or - for standard output.")
     ] = "-",
     key: Annotated[
         str | None, flags.flag("COL", "The column that holds the keys. Default: as in learning.")
     ] = None,
+    target: Annotated[
+        str | None, flags.flag("COL", "The column to judge. Default: the one that was learned.")
+    ] = None,
+    episodes_out: flags.EpisodesOut = None,
     strict: flags.Strict = False,
 ) -> None:
-    """Score new rows with saved models, without learning from them."""
+    """Score new rows with saved models, and judge their targets, without learning from them."""
     from hms_stream.files.predicting import Predictor
     from hms_stream.files.replaying.position import column_names, saved_position, with_saved_codes
     from hms_stream.files.source import Source
-    from hms_stream.files.writing.paths import check_outputs
-    from hms_stream.files.writing.tables import format_of, table_writer
+    from hms_stream.files.writing.episodes import write_episodes
+    from hms_stream.files.writing.tables import table_writer
     from hms_stream.merging.states import merge_parts, parts_in
+    from hms_stream.report.summary import episode_lines
 
-    check_outputs({"--predictions-out": predictions_out}, [state, *files])
-    format_of(predictions_out)
+    outputs = flags.OutputFlags(predictions_out=predictions_out, episodes_out=episodes_out)
+    outputs.check([str(state), *files])
     runner = merge_parts(parts_in(state))
     key = key or runner.settings.key
     if key and not runner.settings.keyed:
@@ -35,12 +43,20 @@ def predict(
     if runner.settings.keyed and not key:
         raise HMSError(f"{state} holds a model for each message key. Name their column with --key.")
 
-    predictor = Predictor(runner, key)
-    options = with_saved_codes(reading.options(), saved_position(state))
+    options, timing = with_saved_codes(reading.options(), saved_position(state)), time.timing()
     source = Source(files, options, key, column_names(runner))
+    timing = replace(
+        timing, columns=tuple(source.column(name, "--time") for name in timing.columns)
+    )
+    predictor = Predictor(runner, key, target and source.column(target, "--target"), timing)
     try:
         with table_writer(predictions_out, predictor.schema) as write:
             for table in predictor.answers(source, strict):
                 write(table)
     finally:  # a live pipe is ended by Ctrl-C, and its answers are out by then
-        predictor.extrapolations.warn()
+        predictor.warn()
+    episodes = predictor.episodes()
+    if episodes_out:
+        write_episodes(episodes_out, episodes, key is not None)
+    for line in episode_lines(episodes, predictor.target):
+        say(line)

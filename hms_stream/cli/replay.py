@@ -17,6 +17,7 @@ def replay(
     pace: flags.PaceFlags,
     reading: flags.ReadFlags,
     operator: flags.OperatorFlags,
+    time: flags.TimeFlags,
     state: flags.State = None,
     strict: flags.Strict = False,
     as_json: flags.Json = False,
@@ -36,7 +37,8 @@ def replay(
     if state:
         check_state(state)
     pacer = Pacer(Pace(**asdict(pace)))
-    run = Replay(files, reading.options(), columns.settings(operator.options()), state)
+    settings = columns.settings(operator.options(), time.timing())
+    run = Replay(files, reading.options(), settings, state)
     sink = Outputs(outputs, run.runner, state, run.blobs)
     shares_terminal = outputs.use_stdout and sys.stdout.isatty()
 

@@ -1,18 +1,22 @@
 """The loop that alternates between the kernel and refits."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from math import inf
 from threading import RLock
 
 import numpy as np
 
 from hms_stream.core import health
+from hms_stream.core.asking import expect_rows, forecast_rows, judge_rows
 from hms_stream.core.jit import frozen
-from hms_stream.core.kernel import FLAGS, NUMBERS, forecast_rows, learn_rows
-from hms_stream.core.model import Model, blank_model, rings, widen, width_of
+from hms_stream.core.kernel import FLAGS, NUMBERS, learn_rows
+from hms_stream.core.model import Model, blank_model, rearrange, rings, widen, width_of
 from hms_stream.core.options import Options
-from hms_stream.core.refitting import refit
-from hms_stream.core.results import Steps
+from hms_stream.core.refitting import refit, refit_what_is_due
+from hms_stream.core.refitting.news import take_news
+from hms_stream.core.refitting.recurve import look_after_curve
+from hms_stream.core.results import Steps, in_order_of_fields
 from hms_stream.core.single import Single
 from hms_stream.core.state.rows import INDEX, held, reserve
 
@@ -26,6 +30,7 @@ class Engine:
         self.options, self.model = options, model or blank_model(options)
         self.lock = RLock()
         self.single: Single | None = None  # made on first use: most models never need it
+        self._news: list[tuple[int, np.ndarray]] | None = None
         self._room = 0.0  # records that the rings are sure to hold
 
     @property
@@ -36,44 +41,91 @@ class Engine:
     def records(self) -> int:
         return self.model.counts.records
 
-    def learn(self, X: np.ndarray, y: np.ndarray, w: np.ndarray) -> Steps:
+    def learn(
+        self, X: np.ndarray, y: np.ndarray, w: np.ndarray, t: np.ndarray = NO_NUMBERS
+    ) -> Steps:
         out, flags = np.empty((NUMBERS, len(X))), np.empty((FLAGS, len(X)), bool)
-        X, y, w, start = frozen(X), frozen(y), frozen(w), 0
+        X, y, w, t, start = frozen(X), frozen(y), frozen(w), frozen(t), 0
         while start < len(X):
             self._reserve(len(X) - start)
-            if not (start := learn_rows(self.model, X, y, w, start, out, flags)):
+            if not (start := learn_rows(self.model, X, y, w, t, start, out, flags)):
                 break
-            self.refit()
-        return Steps(out[0], out[1], out[2], out[3], out[4], flags[0], flags[1])
+            self._attend()
+        return Steps(*in_order_of_fields(out, flags))
 
-    def learn_one(self, x: Sequence[float], y: float, w: float) -> Single:
+    def learn_one(self, x: Sequence[float], y: float, w: float, t: float) -> Single:
         """Gives the buffers that hold the results."""
         single = self.single or self.make_single()
         if self._room < inf:
             self._reserve(1)
-        if single.learn(x, y, w):
-            self.refit()
+        if single.learn(x, y, w, t):
+            self._attend()
             self.warn_of_trouble()
         return single
 
-    def forecast(self, X: np.ndarray) -> np.ndarray:
+    def forecast(self, X: np.ndarray, t: np.ndarray) -> np.ndarray:
         """Two rows: each forecast, and the deviation of its error."""
         out = np.empty((2, len(X)))
-        forecast_rows(self.model, frozen(X), out)
+        forecast_rows(self.model, frozen(X), frozen(t), out)
         return out
 
+    def expected(self, X: np.ndarray, t: np.ndarray) -> np.ndarray:
+        expect_rows(self.model, frozen(X), frozen(t), out := np.empty(len(X)))
+        return out
+
+    def judge(self, X: np.ndarray, y: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's `expected` and alarm. It moves the watch on, so use a copy."""
+        expected, alarms = np.empty(len(X)), np.empty(len(X), bool)
+        X, y, t, start = frozen(X), frozen(y), frozen(t), 0
+        while start < len(X) and (
+            start := judge_rows(self.model, X, y, t, start, expected, alarms)
+        ):
+            self._take_news()
+        return expected, alarms
+
+    @contextmanager
+    def listening(self) -> Iterator[list[tuple[int, np.ndarray]]]:
+        """Gathers each episode as it opens or ends, with the position of the record at hand."""
+        self._news = []
+        try:
+            yield self._news
+        finally:
+            self._news = None
+
     def refit(self) -> None:
+        """Now, whether it is due or not."""
         refit(self.model, self.options)
+        self._room = 0
+
+    def begin_curve(self) -> None:
+        """For a model that has had none, from its latest records."""
+        look_after_curve(self.model, self.options)
+
+    def _attend(self) -> None:
+        """Do what the kernel has stopped for."""
+        if self.model.watch.news:
+            self._take_news()
+        refit_what_is_due(self.model, self.options)
         if self._room < inf:  # a new chain may have used some up
             self._room = 0
+
+    def _take_news(self) -> None:
+        episodes = take_news(self.model, self.options)
+        if self._news is not None:
+            self._news += [(self.records - 1, episode) for episode in episodes]
 
     def make_single(self) -> Single:
         self.single = Single(self.model)
         return self.single
 
     def widen(self, past: np.ndarray) -> None:
-        """Add features. `past` is what each was in the records so far: NaN, or 0."""
+        """Add features. `past` is what each was in the records so far: a number, or NaN."""
         widen(self.model, self.options, past)
+        self.single, self._room = None, 0
+
+    def rearrange(self, order: np.ndarray) -> None:
+        """Keep these features, in this order."""
+        rearrange(self.model, self.options, order)
         self.single, self._room = None, 0
 
     def held_indices(self) -> np.ndarray:

@@ -1,13 +1,16 @@
 """How the model is doing: its statistics, what it explains, and the two warnings."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
 from hms_stream.core.guards.leverage import to_problem
+from hms_stream.core.linalg import gram
 from hms_stream.core.method.huber import huber_losses
 from hms_stream.core.method.lines import centred
 from hms_stream.core.method.score import explained_share
+from hms_stream.core.method.variance import standard_errors
 from hms_stream.core.model import Model, width_of
 from hms_stream.core.options import ROWS_PER_FEATURE, Options
 from hms_stream.core.results import Stats
@@ -34,6 +37,7 @@ def stats(model: Model) -> Stats:
         tau=model.score.tau,
         acceptance_rate=chain.accepted / max(chain.offered, 1),
         spectral_gap=spectral_gap(model),
+        episodes_dropped=max(model.watch.episodes.count - model.watch.episodes.limit, 0),
     )
 
 
@@ -61,6 +65,23 @@ def explained(model: Model) -> float | None:
         for rows in (held(model.window), held(model.reservoir.sample))
         if len(rows)
     )
+
+
+@np.errstate(all="ignore")
+def slope_errors(model: Model, fixed: Sequence[int] = ()) -> np.ndarray:
+    """With the `fixed` features' slopes taken as known. NaN in the warm-up."""
+    if not model.pilot.stands:
+        return np.full(width_of(model), np.nan)
+    averages, recent = model.estimate.averages, to_problem(model.ranges, latest(model.window))
+    information = averages.information[max(len(averages.lines) - 1 - averages.shortened, 0)].copy()
+    if not information.any():  # the chain has only just begun
+        gram(
+            recent.design, recent.weights * model.chain.accepted / model.chain.offered, information
+        )
+    columns = np.array(fixed, np.intp) + 1
+    information[columns] = information[:, columns] = 0.0
+    residuals = recent.residuals(centred(model.estimate.line, model.ranges.centre))
+    return standard_errors(information, recent, residuals, model.score.tau)[1:]
 
 
 def check_acceptance(model: Model) -> None:

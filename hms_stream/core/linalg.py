@@ -110,6 +110,19 @@ def solve(matrix: np.ndarray, vector: np.ndarray, ridge: float = 0.0) -> np.ndar
     return solution
 
 
+def inverse(matrix: np.ndarray) -> np.ndarray:
+    """Of a Gram matrix. A column without information gets zeros."""
+    invert(matrix, np.empty_like(matrix), out := np.eye(len(matrix)))
+    return out
+
+
+@compiled
+def invert(matrix: np.ndarray, lower: np.ndarray, identity: np.ndarray) -> None:
+    factor(matrix, 0.0, lower)
+    for j in range(len(matrix)):
+        substitute(lower, identity[j])
+
+
 def residuals(design: np.ndarray, y: np.ndarray, line: np.ndarray) -> np.ndarray:
     out = np.empty(len(y))
     subtract_line(design, y, line, out)

@@ -2,9 +2,18 @@
 
 import hashlib
 import secrets
+from typing import Any
 
 import numpy as np
 
+from hms_stream.core.alarms.episodes import FEATURE
+from hms_stream.core.alarms.history import History, blank_history
+from hms_stream.core.alarms.watch import Watch
+from hms_stream.core.clock import Clock
+from hms_stream.core.curve.curve import Curve
+from hms_stream.core.curve.memory import Memory
+from hms_stream.core.curve.trees import Trees
+from hms_stream.core.curve.trial import Trial
 from hms_stream.core.forecast.forecaster import Forecaster, blank_forecaster
 from hms_stream.core.guards.ranges import Ranges
 from hms_stream.core.guards.regime import LISTED_CHANGES, Regime
@@ -20,7 +29,9 @@ from hms_stream.core.options import Options
 from hms_stream.core.schedule import Schedule
 from hms_stream.core.state import parts
 from hms_stream.core.state.parts import Unsigned, inner, part
-from hms_stream.core.state.rows import Numbers, Rows, latest, refill
+from hms_stream.core.state.rows import Numbers, Rows, held, latest, refill
+
+RECENT_POINTS = 500
 
 
 @part
@@ -61,7 +72,13 @@ class Model:
     ranges: Ranges = inner()
     repeats: Repeats = inner()
     regime: Regime
+    # What the target should be, and word when it is not.
+    curve: Curve
+    trial: Trial = inner()
+    watch: Watch
+    history: History
     # The rest.
+    clock: Clock = inner()
     forecaster: Forecaster
     schedule: Schedule = inner()
     counts: Counts = inner()
@@ -81,6 +98,9 @@ def blank_model(options: Options) -> Model:
         estimate=Estimate(averages=blank_averages(len(HORIZONS))),
         window=Rows(limit=options.window_rows(0)),
         regime=Regime(changes=Numbers(limit=LISTED_CHANGES)),
+        curve=Curve(memory=Memory(key=Unsigned(keys[2]), limit=options.memory_rows)),
+        watch=Watch(relearn_after=options.relearn_after or 0.0),
+        history=blank_history(min(options.n_sub // 2 + 1, RECENT_POINTS)),
         forecaster=blank_forecaster(options.track),
     )
 
@@ -94,19 +114,43 @@ def all_averages(model: Model) -> list[Averages]:
     return [model.estimate.averages, *([tracking.trackers] if tracking else [])]
 
 
-def rings(model: Model) -> list[Rows | Numbers]:
+def rings(model: Model) -> list[Any]:
     """Those that the kernel writes to."""
-    reservoir = model.reservoir
-    return [model.window, reservoir.latest, reservoir.sample, model.forecaster.spread.surprises]
+    reservoir, forecaster = model.reservoir, model.forecaster
+    errors = [forecaster.tracking.fade.errors] if forecaster.tracking else []
+    stores = [model.window, reservoir.latest, reservoir.sample, model.curve.memory]
+    points = [model.history.recent, model.history.overview]
+    return [*stores, forecaster.spread.surprises, *errors, *points]
 
 
 def widen(model: Model, options: Options, past: np.ndarray) -> None:
-    """Add features. `past` is what each was in the records so far: NaN, or 0."""
-    before, window = width_of(model), model.window
+    """Add features. `past` is what each was in the records so far: a number, or NaN."""
+    before, known = width_of(model), np.isfinite(past)
     parts.widen(model, past)
-    model.ranges.width[before:] = np.where(past == 0, HUGE, 0.0)
+    model.ranges.width[before:] = np.where(known, HUGE, 0.0)
+    model.ranges.centre[before:] = model.curve.centre[before:] = np.where(known, past, 0.0)
+    note_new_columns(model, options)
+
+
+def rearrange(model: Model, options: Options, order: np.ndarray) -> None:
+    """Put the features in this order. One that is left out counts as its centre from now on."""
+    if np.array_equal(order, np.arange(width := width_of(model))):
+        return
+    left_out, curve = np.setdiff1d(np.arange(width), order), model.curve
+    for owner in model.pilot, model.estimate, model.forecaster, curve, model.trial:
+        owner.line[0] += (owner.line[1 + left_out] * model.ranges.centre[left_out]).sum()
+    parts.rearrange(model, order)
+    places = dict(zip(order.tolist(), range(width), strict=False))
+    for episode in *held(model.watch.episodes), model.watch.episode:
+        episode[FEATURE] = places.get(episode[FEATURE], -1)
+    curve.shape.trees = Trees()  # they know their inputs by place
+    curve.bent, model.trial.due, model.trial.rows = False, 0, 0
+    note_new_columns(model, options)
+
+
+def note_new_columns(model: Model, options: Options) -> None:
     model.schedule.unreviewed = 0
-    if (limit := options.window_rows(width_of(model))) != window.limit:
-        rows = latest(window)
-        model.window = Rows(limit=limit, table=rows)
-        refill(model.window, rows)
+    if (limit := options.window_rows(width_of(model))) != model.window.limit:
+        rows = latest(model.window)
+        model.window = Rows(limit=limit, table=rows[:limit])
+        refill(model.window, rows[-limit:])

@@ -8,22 +8,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hms_stream.core import health, storage
+from hms_stream.core.alarms.episodes import Episode, episode_of
+from hms_stream.core.alarms.watch import listed_rows
 from hms_stream.core.engine import Engine
 from hms_stream.core.forecast.spread import deviations_for
 from hms_stream.core.inputs import as_rows, as_targets, as_weights, names_of, numbers, order_of
 from hms_stream.core.method.lines import filled, line_values
 from hms_stream.core.options import Options, real_number
-from hms_stream.core.results import Line, Sample, Stats, Step, Steps
+from hms_stream.core.results import Line, Sample, Stats, Step, Steps, in_order_of_fields
 from hms_stream.core.state import snapshot
 from hms_stream.core.state.rows import FEATURES, INDEX, PROBABILITY, TARGET, held, latest
+from hms_stream.core.times import as_times, seconds_of
 from hms_stream.errors import HMSError
 
 
 class HMSOperator:
-    """Robust linear regression on a stream of arrays, in constant memory.
+    """Robust regression on a stream of arrays, in constant memory.
 
     Each record is scored by its Huber loss against a rolling pilot line, and accepted by a
     Metropolis-Hastings rule into a reservoir, on which the Huber estimator is refitted.
+    Beside that line, a curve learns what the target should be, and an alarm says when it is not.
+    A time `t` is a datetime or datetime64 on the plant's own clock, or seconds since 1970.
     The first record sets the number of features. They need no scaling. If it comes in a data
     frame, later frames are matched to it by their columns' names. Any thread may call any method.
 
@@ -43,7 +48,12 @@ class HMSOperator:
     refit_every
         Records between refits. None: as the stream needs.
     track
-        Whether forecasts use the latest errors. False: the forecast is the plain line.
+        Whether forecasts use the latest errors. False: they use the features and the time alone.
+    curve
+        Whether `expected` may bend, and follow the clock. False: it is a straight line.
+    relearn_after
+        Records under alarm before a change is the new normal; `math.inf` for never. None: 2,000
+        and three days, but no more than came before.
     seed
         With a seed, results are bit for bit the same however the stream is cut into calls.
 
@@ -77,6 +87,8 @@ class HMSOperator:
         loss_floor: float = 1.0,
         refit_every: int | None = None,
         track: bool = True,
+        curve: bool = True,
+        relearn_after: float | None = None,
         seed: int | None = None,
     ) -> None:
         options = Options(
@@ -87,6 +99,8 @@ class HMSOperator:
             loss_floor=loss_floor,
             refit_every=refit_every,
             track=track,
+            curve=curve,
+            relearn_after=relearn_after,
             seed=seed,
         )
         self._engine = Engine(options)
@@ -102,7 +116,9 @@ class HMSOperator:
         options = asdict(self._engine.options)
         return f"HMSOperator({', '.join(f'{name}={value!r}' for name, value in options.items())})"
 
-    def update(self, x: ArrayLike, y: float | None, w: float | None = None) -> Step:
+    def update(
+        self, x: ArrayLike, y: float | None, w: float | None = None, *, t: Any = None
+    ) -> Step:
         """Forecast one record, then learn it. Without a finite `y`, or at `w` 0, only forecast."""
         row, target = numbers("x", x), numbers("y", np.nan if y is None else y)
         if row.ndim != 1 or target.ndim:
@@ -111,22 +127,24 @@ class HMSOperator:
                 " Use update_many for several records."
             )
         engine, weight = self._engine, 1.0 if w is None else as_weights(w, 1).item()
-        names = names_of(x)
+        names, time = names_of(x), seconds_of(t)
         with engine.lock:
             if names or len(row) != engine.width:
                 self._set_features(rows := self._rows(row[None], names), names)
                 row = rows[0]
-            single = engine.learn_one(row.tolist(), target.item(), weight)
-            fields: list[Any] = single.out[:, 0].tolist() + single.flags[:, 0].tolist()
-        return Step(*fields)
+            single = engine.learn_one(row.tolist(), target.item(), weight, time)
+            return Step(*in_order_of_fields(single.out[:, 0].tolist(), single.flags[:, 0].tolist()))
 
-    def update_many(self, X: ArrayLike, y: ArrayLike, w: ArrayLike | None = None) -> Steps:
+    def update_many(
+        self, X: ArrayLike, y: ArrayLike, w: ArrayLike | None = None, *, t: Any = None
+    ) -> Steps:
         """The same as `update` on each row in turn."""
         with self._engine.lock:
             rows = self._rows(X, names := names_of(X))
             targets, weights = as_targets(y, len(rows)), as_weights(w, len(rows))
+            times = as_times(t, len(rows))
             self._set_features(rows, names)
-            steps = self._engine.learn(rows, targets, weights)
+            steps = self._engine.learn(rows, targets, weights, times)
             self._engine.warn_of_trouble()
         return steps
 
@@ -136,17 +154,25 @@ class HMSOperator:
         with self._engine.lock:
             return line_values(model.estimate.line, self._query(X), model.ranges.centre)
 
-    def forecast(self, X: ArrayLike) -> np.ndarray:
+    def expected(self, X: ArrayLike, t: Any = None) -> np.ndarray:
+        """What the target should be, if all is well, from the features and the time alone."""
+        with self._engine.lock:
+            return self._engine.expected(rows := self._query(X), as_times(t, len(rows)))
+
+    def forecast(self, X: ArrayLike, *, t: Any = None) -> np.ndarray:
         """For each row, the best guess if it were the next record. Changes no state."""
         with self._engine.lock:
-            return self._engine.forecast(self._query(X))[0]
+            return self._engine.forecast(rows := self._query(X), as_times(t, len(rows)))[0]
 
-    def interval(self, X: ArrayLike, level: float = 0.9) -> tuple[np.ndarray, np.ndarray]:
+    def interval(
+        self, X: ArrayLike, level: float = 0.9, *, t: Any = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Bounds around `forecast` that hold this share of the targets."""
         if real_number("level", level) >= 1:
             raise HMSError(f"level must be below 1, such as 0.9, not {level!r}")
         with self._engine.lock:
-            forecast, deviation = self._engine.forecast(self._query(X))
+            rows = self._query(X)
+            forecast, deviation = self._engine.forecast(rows, as_times(t, len(rows)))
             margin = deviations_for(self._engine.model.forecaster.spread, level) * deviation
         return forecast - margin, forecast + margin
 
@@ -154,6 +180,12 @@ class HMSOperator:
     def coef_(self) -> np.ndarray:
         """The slopes of the Huber estimate, in the caller's units."""
         return self._line(self._engine.model.estimate).coef_
+
+    @property
+    def coef_stderr_(self) -> np.ndarray:
+        """The standard errors of `coef_`. NaN in the warm-up, and for a constant feature."""
+        with self._engine.lock:
+            return health.slope_errors(self._engine.model)
 
     @property
     def intercept_(self) -> float:
@@ -170,10 +202,15 @@ class HMSOperator:
             return self._sample(latest(self._engine.model.reservoir.latest))
 
     def sample(self) -> Sample:
-        """`n_sub` accepted records, drawn evenly from the whole stream."""
+        """`n_sub` accepted records near `expected`, drawn evenly from the whole stream."""
         with self._engine.lock:
             rows = held(self._engine.model.reservoir.sample)
             return self._sample(rows[np.argsort(rows[:, INDEX], kind="stable")])
+
+    def episodes(self) -> list[Episode]:
+        """The latest 100 stretches under alarm that have ended, oldest first, and any open one."""
+        with self._engine.lock:
+            return [episode_of(row, self._names) for row in listed_rows(self._engine.model.watch)]
 
     def stats(self) -> Stats:
         with self._engine.lock:

@@ -13,6 +13,7 @@ ROWS_PER_FEATURE = 5  # fewer give a noisy fit
 PILOT_ROWS = 100  # enough for a scale that is within a tenth
 WINDOW_ROWS = 256, 20_000  # at least enough for a survey; at most what is quick to review
 WINDOW_RESERVOIRS = 1.5  # the records that it takes to accept one reservoir, with some to spare
+MEMORY_RESERVOIRS = 3  # the curve's memory; on real plant, more rows gain about 1%
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +25,8 @@ class Options:
     loss_floor: float = 1.0
     refit_every: int | None = None
     track: bool = True
+    curve: bool = True
+    relearn_after: float | None = None
     seed: int | None = None
 
     def __post_init__(self) -> None:
@@ -31,7 +34,8 @@ class Options:
             "n_sub": whole_number("n_sub", self.n_sub, 1, MAX_ROWS),
             "burn_in": whole_number("burn_in", self.burn_in, 0),
             "loss_floor": real_number("loss_floor", self.loss_floor, may_be_zero=True),
-            "track": bool(self.track),
+            "track": switch("track", self.track),
+            "curve": switch("curve", self.curve),
         }
         if self.n_pilot is not None:
             checked["n_pilot"] = whole_number("n_pilot", self.n_pilot, 1, MAX_ROWS)
@@ -41,10 +45,16 @@ class Options:
             checked["refit_every"] = whole_number("refit_every", self.refit_every, 1)
         if self.seed is not None:
             checked["seed"] = whole_number("seed", self.seed, 0, 2**64 - 1)
-        if self.track not in (True, False):
-            raise HMSError(f"track must be True or False, not {self.track!r}")
+        if self.relearn_after == math.inf:
+            checked["relearn_after"] = math.inf
+        elif self.relearn_after is not None:
+            checked["relearn_after"] = whole_number("relearn_after", self.relearn_after, 1)
         for name, value in checked.items():  # plain Python numbers, so that they can be saved
             object.__setattr__(self, name, value)
+
+    @property
+    def memory_rows(self) -> int:
+        return min(max(MEMORY_RESERVOIRS * self.n_sub, WINDOW_ROWS[0]), WINDOW_ROWS[1])
 
     def pilot_rows(self, width: int) -> int:
         return self.n_pilot or max(PILOT_ROWS, ROWS_PER_FEATURE * width)
@@ -53,6 +63,12 @@ class Options:
         """Room for the first pilot's rows, and for all records between two steady refits."""
         steady = min(max(int(WINDOW_RESERVOIRS * self.n_sub), WINDOW_ROWS[0]), WINDOW_ROWS[1])
         return max(self.pilot_rows(width), ROWS_PER_FEATURE * width, steady)
+
+
+def switch(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise HMSError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def whole_number(name: str, value: object, least: int, most: int = MAX_COUNT) -> int:

@@ -1,6 +1,8 @@
 """What the operator gives back."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,8 @@ class Step:
     accept_probability: float  # 0 if not offered: in the warm-up, stuck, or not learned
     accepted: bool
     outlier: bool  # far from its forecast, which a rejected record need not be
+    expected: float = math.nan  # what the target should be, if all is well
+    alarm: bool = False  # the target has stayed away from that
 
     @property
     def low(self) -> float:
@@ -37,6 +41,8 @@ class Steps:
     accept_probability: np.ndarray
     accepted: np.ndarray
     outlier: np.ndarray
+    expected: np.ndarray
+    alarm: np.ndarray
 
     def __len__(self) -> int:
         return len(self.prediction)
@@ -54,6 +60,11 @@ class Steps:
         if len(parts) == 1:
             return parts[0]
         return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in cls.__slots__))
+
+
+def in_order_of_fields(numbers: Any, flags: Any) -> list[Any]:
+    """From the kernel's two outputs. Fields that came later are last, for callers that unpack."""
+    return [*numbers[:5], *flags[:2], numbers[5], flags[2]]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -90,3 +101,4 @@ class Stats:
     tau: float
     acceptance_rate: float  # of the records offered to the chain
     spectral_gap: float  # of the chain, estimated on recent records
+    episodes_dropped: int = 0  # the oldest, which `episodes()` no longer lists

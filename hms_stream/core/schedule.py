@@ -4,7 +4,7 @@ Most refits are also *reviews*, in which the guards look at the recent records a
 that has long been steady they space out, since they cost more than the refit itself.
 """
 
-from hms_stream.core.jit import inlined
+from hms_stream.core.jit import formula
 from hms_stream.core.options import Options
 from hms_stream.core.state.parts import part
 
@@ -32,7 +32,7 @@ class Schedule:
     unreviewed: int = 0  # refits to come that need no review, if all stays well
 
 
-@inlined
+@formula
 def is_due(schedule: Schedule, run: int) -> bool:
     """`run` is the length of an alarming run of large errors, or 0."""
     return (

@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from hms_stream.core.asking import forecast_rows
 from hms_stream.core.jit import entry_point, frozen
-from hms_stream.core.kernel import FLAGS, NUMBERS, forecast_rows, learn_rows
+from hms_stream.core.kernel import FLAGS, NUMBERS, learn_rows
 from hms_stream.core.model import Model, width_of
 
 
@@ -15,23 +16,25 @@ class Single:
     """Buffers for a record of one width. A value that is no number raises `struct.error`."""
 
     def __init__(self, model: Model) -> None:
-        X, labels, guess = np.zeros((1, width_of(model))), np.zeros(2), np.zeros((2, 1))
+        X, labels, guess = np.zeros((1, width_of(model))), np.zeros(3), np.zeros((2, 1))
         self.out, self.flags = np.zeros((NUMBERS, 1)), np.zeros((FLAGS, 1), bool)
         self._put_features = partial(struct.Struct(f"{X.size}d").pack_into, X.ravel().data, 0)
-        self._put_labels = partial(struct.Struct("2d").pack_into, labels.data, 0)
+        self._put_labels = partial(struct.Struct("3d").pack_into, labels.data, 0)
         self._guess = guess.ravel().data
-        X, y, w = frozen(X), frozen(labels[:1]), frozen(labels[1:])
-        self._forecast = entry_point(forecast_rows, model, X, guess)
-        self._learn = entry_point(learn_rows, model, X, y, w, 0, self.out, self.flags)
+        self._labels = labels.data
+        X, y, w, t = frozen(X), frozen(labels[:1]), frozen(labels[1:2]), frozen(labels[2:])
+        self._forecast = entry_point(forecast_rows, model, X, t, guess)
+        self._learn = entry_point(learn_rows, model, X, y, w, t, 0, self.out, self.flags)
 
-    def forecast(self, x: Sequence[float]) -> tuple[float, float]:
+    def forecast(self, x: Sequence[float], time: float) -> tuple[float, float]:
         """The forecast, and the deviation of its error."""
         self._put_features(*x)
+        self._labels[2] = time
         self._forecast()
         return self._guess[0], self._guess[1]
 
-    def learn(self, x: Sequence[float], target: float, weight: float) -> int:
-        """Fill `out` and `flags`. Gives 1 if a refit is due."""
+    def learn(self, x: Sequence[float], target: float, weight: float, time: float) -> int:
+        """Fill `out` and `flags`. Gives 1 if Python must step in."""
         self._put_features(*x)
-        self._put_labels(target, weight)
+        self._put_labels(target, weight, time)
         return self._learn()

@@ -33,7 +33,7 @@ MAGIC = b"HMSSTATE"
 VERSION = 2
 PREFIX = struct.Struct("<8sIIQ")
 CHECKSUM = struct.Struct("<I")
-DTYPES = ("<f8", "<i8", "|u1", "|b1")
+DTYPES = ("<f8", "<f4", "<i8", "|u1", "|b1")
 
 StrPath = str | os.PathLike[str]
 

@@ -3,22 +3,21 @@
 import numpy as np
 from river import linear_model, optim, preprocessing
 
-from hms_stream.core.options import Options
+from hms_stream.core.operator import HMSOperator
 from hms_stream.demo.feed import TARGET, Feed
-from hms_stream.named.model import NamedModel
 
 WARM_UP = 1000  # records left unscored, which spares the slow starters
 LEARNING_RATES = (0.01, 0.03, 0.1, 0.3)
 
 
-def errors(feed: Feed, options: Options) -> dict[str, float]:
-    """Each contestant's mean distance from the true temperature."""
+def errors(feed: Feed) -> dict[str, float]:
+    """Each contestant's mean distance from the true power, the outage aside."""
     features = {name: column for name, column in feed.columns.items() if name != TARGET}
     names, X, y = list(features), np.column_stack(list(features.values())), feed.columns[TARGET]
     scaled = standardised([dict(zip(names, row, strict=True)) for row in X.tolist()])
 
     def error(predictions: np.ndarray) -> float:
-        return float(np.mean(np.abs(predictions - feed.truth)[WARM_UP:]))
+        return float(np.mean(np.delete(np.abs(predictions - feed.healthy), feed.outage)[WARM_UP:]))
 
     def river_error(model: linear_model.LinearRegression) -> float:
         predictions = []
@@ -28,7 +27,9 @@ def errors(feed: Feed, options: Options) -> dict[str, float]:
         return error(np.array(predictions))
 
     return {
-        "hms-stream, defaults": error(NamedModel(options).update_columns(names, X, y).prediction),
+        "hms-stream, defaults": error(
+            HMSOperator(seed=0).update_many(X, y, t=feed.times).prediction
+        ),
         "River LinearRegression, defaults": river_error(linear_model.LinearRegression()),
         f"River with Huber loss, best of {len(LEARNING_RATES)} rates": min(
             river_error(huber_regression(rate)) for rate in LEARNING_RATES

@@ -1,54 +1,62 @@
-"""A pump's bearing temperature, once a minute, with the faults that real feeds have."""
+"""A turbine's power every ten minutes, with the faults that real feeds have."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-TARGET = "bearing_temp"
-MINUTES_A_DAY = 1440
-FAULTS = (
-    "1% of the temperatures are spikes",
-    "the thermometer sticks at 0 three times, for an hour",
-    "0.5% of the flow readings are -9999",
+TARGET = "power_kw"
+START, STEP = np.datetime64("2025-03-03T00:00"), np.timedelta64(10, "m")
+STEPS_AN_HOUR = 6
+RATED = 2000.0
+QUIET_HOURS, QUIET_SHARE = (22, 6), 0.75  # it is turned down at night, for its neighbours
+OUTAGE_AT, OUTAGE_HOURS = 0.72, 30
+STORY = (
+    "A simulated wind turbine reports its power every ten minutes, for six weeks. It follows a",
+    "curve, and is turned down at night. Once it stands still. Its sensors have faults too:",
+    "  - 1% of the power readings are spikes",
+    "  - 0.5% of the air temperatures are -9999",
 )
 
 
 @dataclass(frozen=True)
 class Feed:
+    times: np.ndarray
     columns: dict[str, np.ndarray]  # as the sensors report them
-    truth: np.ndarray  # the temperature that a sound thermometer would give
+    healthy: np.ndarray  # what a sound turbine would give, and a sound meter say
+    outage: slice
+
+    @property
+    def lost_kwh(self) -> float:
+        return float(self.healthy[self.outage].sum() / STEPS_AN_HOUR)
 
     def write_csv(self, path: Path) -> None:
-        table, header = np.column_stack(list(self.columns.values())), ",".join(self.columns)
-        np.savetxt(path, table, "%.2f", ",", header=header, comments="")
+        table = np.column_stack(
+            [self.times.astype(str), *(c.astype(str) for c in self.columns.values())]
+        )
+        np.savetxt(path, table, "%s", ",", header=",".join(["time", *self.columns]), comments="")
 
 
-def simulate(*, faulty: bool, days: int = 7, seed: int = 0) -> Feed:
-    """After 60% of the time the bearing is damaged, and runs hotter under load from then on."""
-    rng = np.random.default_rng(seed)
-    n = days * MINUTES_A_DAY
-    day = 2 * np.pi * np.arange(n) / MINUTES_A_DAY
+def simulate(*, faulty: bool, days: int = 42, seed: int = 0) -> Feed:
+    rng, n = np.random.default_rng(seed), days * 24 * STEPS_AN_HOUR
+    hour = np.arange(n) / STEPS_AN_HOUR % 24
 
     def wander(deviation: float, memory: float) -> np.ndarray:
         fading = memory ** np.arange(600) * np.sqrt(1 - memory**2)
         return deviation * np.convolve(rng.normal(size=n + len(fading) - 1), fading, "valid")
 
-    load = 65 - 14 * np.cos(day) + wander(7, 0.9)
-    ambient = 18 - 5 * np.cos(day - 0.8) + wander(1.5, 0.99)
-    flow = 40 + wander(4, 0.8)
-    vibration = 1 + 0.02 * load + wander(0.3, 0.5)
-    heating = np.where(np.arange(n) < 0.6 * n, 0.30, 0.48)
-    truth = 32 + heating * load + 0.7 * ambient - 0.35 * flow + 2.0 * vibration
-    truth += wander(0.3, 0.97) + 0.25 * rng.standard_t(4, n)
+    wind = np.abs(9 + wander(2.6, 0.96) + wander(0.8, 0.3))
+    air = 8 - 4 * np.cos(2 * np.pi * (hour - 3) / 24) + wander(2, 0.98)
+    quiet = (hour >= QUIET_HOURS[0]) | (hour < QUIET_HOURS[1])
+    power = RATED / (1 + np.exp(-(wind - 9) / 1.3)) * (1 - 0.004 * (air - 8))
+    power *= np.where(quiet, QUIET_SHARE, 1.0)
+    healthy = power + (4 + 0.02 * power) * rng.standard_t(5, n)
 
-    reported = truth.copy()
+    reported, start = healthy.copy(), int(OUTAGE_AT * n)
+    outage = slice(start, start + faulty * OUTAGE_HOURS * STEPS_AN_HOUR)
     if faulty:
-        spiked = rng.random(n) < 0.01
-        reported[spiked] += rng.uniform(8, 60, spiked.sum())
-        for start in (0.22, 0.45, 0.83):
-            reported[int(start * n) : int(start * n) + 60] = 0.0
-        flow[rng.random(n) < 0.005] = -9999.0
-    columns = {"load": load, "ambient": ambient, "flow": flow, "vibration": vibration}
-    rounded = {name: values.round(2) for name, values in (columns | {TARGET: reported}).items()}
-    return Feed(rounded, truth)
+        reported[outage] = 0.0
+        reported += (rng.random(n) < 0.01) * rng.uniform(RATED, 5 * RATED, n)
+        air[rng.random(n) < 0.005] = -9999.0
+    columns = {"wind_ms": wind.round(2), "air_c": air.round(1), TARGET: reported.round(1)}
+    return Feed(START + STEP * np.arange(n), columns, healthy, outage)

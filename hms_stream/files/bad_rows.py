@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from hms_stream.errors import HMSError
+from hms_stream.named.cells import TRUTH
 from hms_stream.runner.names import quoted
 from hms_stream.runner.records import Records
 
@@ -20,7 +21,12 @@ def report_bad_rows(
     """The bad rows are those refused, and those with text in a feature."""
     faults: dict[int, str] = {}
     for name in sorted(records.is_text.keys() & features):
-        rows = np.flatnonzero(records.is_text[name]).tolist()
+        cells = records.texts.get(name, [""] * len(records))
+        rows = [
+            r
+            for r in np.flatnonzero(records.is_text[name]).tolist()
+            if cells[r].strip().lower() not in TRUTH
+        ]
         faults |= dict.fromkeys(rows, f"{quoted(name)} holds text where a number belongs")
     faults |= refused
     for row in sorted(faults)[:MOST_NAMED]:

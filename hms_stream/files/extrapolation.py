@@ -2,7 +2,6 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,14 +29,12 @@ class Extrapolations:
     def observe(
         self,
         model: NamedModel,
-        names: Sequence[str],
         X: np.ndarray,
         records: Records,
         rows: np.ndarray,
         rows_before: int,
     ) -> None:
-        """`X` holds these `rows` of `records`, with a column for each of `names`."""
-        X = model.layout.arrange(names, X)
+        """`X` holds these `rows` of `records`, in the model's columns."""
         ranges = model.engine.model.ranges
         low, high = ranges.trusted_low, ranges.trusted_high
         outside = ~is_trusted(ranges, X) & np.isfinite(X)

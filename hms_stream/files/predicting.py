@@ -1,28 +1,42 @@
-"""Score rows with saved models, by the plain line. Nothing is learned."""
+"""Score rows with saved models: by the line, and against `expected`. Nothing is learned."""
 
+import logging
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.bad_rows import report_bad_rows
+from hms_stream.files.date_order import settle_date_order
 from hms_stream.files.extrapolation import Extrapolations
 from hms_stream.files.reading import Chunk
 from hms_stream.files.source import Source, check_columns
 from hms_stream.files.writing.predictions import answers_schema, answers_table
+from hms_stream.named.judge import Judge
+from hms_stream.runner.block import Block
+from hms_stream.runner.episodes import plain
 from hms_stream.runner.models import Key
 from hms_stream.runner.names import listed, quoted
 from hms_stream.runner.records import Records
+from hms_stream.runner.rule import is_timestamp
 from hms_stream.runner.runner import Runner
+from hms_stream.runner.settings import Timing
+from hms_stream.runner.summary import features_of
+from hms_stream.runner.times import IN_DOUBT, Times
+
+JUDGED = ("time", "expected", "target", "departure", "alarm")
+
+log = logging.getLogger(__name__)
 
 
 class Predictor:
-    def __init__(self, runner: Runner, key: str | None) -> None:
+    def __init__(self, runner: Runner, key: str | None, target: str | None, timing: Timing) -> None:
         """`key` is the column that holds the keys, if the models have any."""
-        self._key = key
+        self._runner, self._key, self.target = runner, key, target or runner.settings.target
         self._models = {
             key: model
             for (key, model), learned in zip(
@@ -30,23 +44,40 @@ class Predictor:
             )
             if learned
         }
-        self._features = runner.columns.features
-        self.extrapolations = Extrapolations()
-        self.schema = answers_schema(("prediction",), key is not None)
+        self._features, self._judges = features_of(runner), dict[Key, Judge]()
+        learned = runner.times
+        self._times = Times(learned.columns, zone=learned.zone, order=learned.order).obey(timing)
+        self._extrapolations = Extrapolations()
+        self.schema = answers_schema(("prediction",), JUDGED, key is not None)
         if not self._models:
             raise HMSError("That state has learned nothing yet, so it cannot predict.")
+
+    def episodes(self) -> list[dict[str, Any]]:
+        judges = self._judges.items()
+        return [{"key": key} | plain(one) for key, judge in judges for one in judge.episodes()]
+
+    def warn(self) -> None:
+        self._extrapolations.warn()
+        shapes = (model.engine.model.curve for model in self._models.values())
+        if self._times.doubted and not self._times.order:
+            log.warning(IN_DOUBT)
+        elif not self._times.columns and any(c.bent and c.shape.clocked for c in shapes):
+            log.warning(
+                "The model follows the clock, but these rows have no time, so `expected` is a mean "
+                "over the week. Name their time with --time."
+            )
 
     def answers(self, source: Source, strict: bool) -> Iterator[pa.Table]:
         """A row for each row read. One that has no prediction says why."""
         rows_before = 0
+        settle_date_order(self._times, source)
         for path in source.paths:
             for count, chunk in enumerate(source.read(path)):
                 if count == 0:
                     self._check(chunk)
                 records = chunk.records
-                prediction, problems = self._predict(records, rows_before)
-                report_bad_rows(records, problems, self._features, strict)
-                answers = {"prediction": prediction}
+                answers, problems = self._predict(records, rows_before)
+                report_bad_rows(records, problems, self._runner.numeric_features, strict)
                 yield answers_table(self.schema, rows_before, records, answers, problems)
                 rows_before += len(records)
 
@@ -63,21 +94,53 @@ class Predictor:
                 raise HMSError(message)
         check_columns(first, [], self._features)
 
-    def _predict(self, records: Records, rows_before: int) -> tuple[np.ndarray, dict[int, str]]:
-        names = [name for name in self._features if name in records.numbers]
-        X = np.array([records.numbers[name] for name in names]).reshape(-1, len(records)).T
-        prediction = np.full(len(records), np.nan)
+    def _predict(
+        self, records: Records, before: int
+    ) -> tuple[dict[str, np.ndarray], dict[int, str]]:
+        answers = {name: np.full(len(records), np.nan) for name in ("prediction", *JUDGED)}
+        answers["target"][:] = records.numbers.get(self.target, np.nan)
+        block = Block.of(records, np.zeros(len(records), np.int64), answers["target"], self.target)
+        names = [name for name in self._runner.columns.features if name in block.numbers]
+        wordy = self._runner.columns.text_features
+        X, texts = (
+            block.matrix(names),
+            {n: block.values(n, wordy[n]) for n in wordy if n in block.numbers},
+        )
+        if len(times := self._read_times(block)):
+            answers["time"][:] = times
         problems: dict[int, str] = {}
         for key, rows in self._rows_by_key(records).items():
-            if key in self._models:
-                model, own = self._models[key], X[rows]
-                prediction[rows] = model.predict_columns(names, own)
-                self.extrapolations.observe(model, names, own, records, rows, rows_before)
-            else:
+            if key not in self._models:
                 why = "no key" if key is None else f"no model for the key {quoted(key)}"
                 problems |= dict.fromkeys(rows.tolist(), why)
-        prediction[list(records.faults)] = np.nan
-        return prediction, problems | dict(records.faults)
+                continue
+            model = self._models[key]
+            own = model.arrange(names, X[rows], {name: texts[name][rows] for name in texts})
+            answers["prediction"][rows] = model.operator.predict(own)
+            self._extrapolations.observe(model, own, records, rows, before)
+            self._judge(key, own, answers, rows)
+        for name in "prediction", "expected", "alarm":
+            answers[name][list(records.faults)] = np.nan
+        answers["departure"] = answers["target"] - answers["expected"]
+        return answers, problems | dict(records.faults)
+
+    def _read_times(self, block: Block) -> np.ndarray:
+        """From the column that was learned, or else from one that is found."""
+        times, first = self._times, block[:1]
+        if not times.is_sought and times.columns and not block.numbers.keys() >= set(times.columns):
+            numeric = [n for n, one in first.numbers.items() if is_timestamp(n, one, first.key_ids)]
+            times.seek(first, (), numeric)
+        times.is_sought = True
+        return times.read(block)
+
+    def _judge(
+        self, key: Key, X: np.ndarray, answers: dict[str, np.ndarray], rows: np.ndarray
+    ) -> None:
+        y, t = answers["target"][rows], answers["time"][rows]
+        if key not in self._judges:
+            self._judges[key] = Judge(self._models[key])
+        answers["expected"][rows], alarms = self._judges[key].judge(X, y, t)
+        answers["alarm"][rows] = np.where(np.isnan(y), np.nan, alarms)
 
     def _rows_by_key(self, records: Records) -> dict[Key, np.ndarray]:
         if self._key is None or records.keys is None:

@@ -8,8 +8,10 @@ import numpy as np
 from hms_stream.core import storage
 from hms_stream.core.state import snapshot
 from hms_stream.errors import HMSError
+from hms_stream.named.categories import Categories
 from hms_stream.named.layout import Layout
 from hms_stream.named.model import NamedModel
+from hms_stream.runner.rule import TEXT
 from hms_stream.runner.runner import Runner
 from hms_stream.runner.settings import Settings
 from hms_stream.runner.state import load_runners
@@ -33,11 +35,15 @@ def load_model(path: Path) -> NamedModel:
         if saved.kind == "operator":
             engine = snapshot.restore(saved.meta, saved.arrays)
             names, absent = range(1, engine.width + 1), np.full(engine.width, np.nan)
+            own = Layout(sparse=False)
         else:
             model = NamedModel.from_bytes(data, str(path))
             engine, names, absent = model.engine, model.names, model.layout.absent  # type: ignore[assignment]
+            own = model.layout
         layout = Layout(sparse=bool((absent == 0).any()))
         layout.add(map(str, names), absent)
+        layout.categories = Categories.from_rows((str(n), *r) for n, *r in own.categories.to_rows())  # type: ignore[misc]
+        layout.time = None if own.time is None else str(own.time)
         return NamedModel.around(engine, layout)
 
 
@@ -45,7 +51,11 @@ def runner_around(model: NamedModel) -> Runner:
     options = replace(model.options, seed=model.options.seed or 0)
     runner, stats = Runner(Settings(target=UNNAMED, options=options)), model.operator.stats()
     runner.records = stats.records
-    runner.columns.verdicts = dict.fromkeys(model.names)
+    categories, columns = model.layout.categories, runner.columns
+    columns.verdicts = {name: None for name in model.names if name not in categories.columns}
+    columns.verdicts |= dict.fromkeys(categories.values, TEXT)
+    columns.dated = dict.fromkeys(categories.values, False)
+    runner.times.columns = [] if model.layout.time is None else [model.layout.time]
     runner.columns.settle()
     unknown_errors = (np.nan, np.nan, np.nan, 0)
     runner.keyed.add(None, model, (stats.records, stats.records - stats.skipped, *unknown_errors))

@@ -11,6 +11,7 @@ from hms_stream.files.writing.paths import STANDARD_STREAM
 from hms_stream.runner.names import listed, quoted, suggestion
 
 OPENING_CHUNKS = 4
+MOST_AHEAD = 16  # chunks
 
 
 def is_pipe(path: str) -> bool:
@@ -65,6 +66,14 @@ class Source:
         if first and not first.records.fixed_columns and not is_pipe(path):
             held += islice(rest, OPENING_CHUNKS - len(held))
         return held
+
+    def ahead(self, path: str) -> Iterator[Chunk]:
+        """A file's first chunks, for as long as the caller looks. `read` will still give them."""
+        if not is_pipe(path) and self.peek(path):
+            held, rest = self._peeked[path]
+            for count in range(MOST_AHEAD):
+                held += islice(rest, max(count + 1 - len(held), 0))
+                yield from held[count : count + 1]
 
     def _may_bring_more(self, path: str) -> bool:
         held, _ = self._peeked[path]

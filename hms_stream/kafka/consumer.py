@@ -15,7 +15,7 @@ from hms_stream.kafka.messages import Decoder, guarded
 from hms_stream.kafka.options import ClientOptions, Given
 from hms_stream.kafka.outputs import Topics
 from hms_stream.runner import objects
-from hms_stream.runner.settings import MAX_KEYS, Settings
+from hms_stream.runner.settings import MAX_KEYS, Settings, Timing
 from hms_stream.runner.state import check_folder, saved_runners
 from hms_stream.runner.summary import summarize
 
@@ -63,9 +63,14 @@ class HMSConsumer:
         key: str | None = None,
         key_from_message: bool = False,
         max_keys: int = MAX_KEYS,
+        time: str | Iterable[str] | None = None,
+        no_time: bool = False,
+        timezone: str | None = None,
+        date_order: str | None = None,
         decoder: Decoder | None = None,
         output_topic: str | None = None,
         sample_topic: str | None = None,
+        episode_topic: str | None = None,
         dead_letter_topic: str | None = None,
         from_beginning: bool = False,
         stop_at_end: bool = False,
@@ -82,6 +87,8 @@ class HMSConsumer:
         loss_floor: float = Options.loss_floor,
         refit_every: int | None = None,
         track: bool = Options.track,
+        curve: bool = Options.curve,
+        relearn_after: float | None = None,
         seed: int = 0,
     ) -> None:
         options = Options(
@@ -92,6 +99,8 @@ class HMSConsumer:
             loss_floor=loss_floor,
             refit_every=refit_every,
             track=track,
+            curve=curve,
+            relearn_after=relearn_after,
             seed=0 if seed is None else seed,  # work that is done again must come out the same
         )
         settings = Settings(
@@ -101,6 +110,9 @@ class HMSConsumer:
             key=key,
             key_from_message=key_from_message,
             max_keys=max_keys,
+            timing=Timing(
+                columns=_names(time or ()), off=no_time, zone=timezone, date_order=date_order
+            ),
             options=options,
         )
         self._job = Job(
@@ -110,7 +122,12 @@ class HMSConsumer:
             state=Path(state),
             settings=settings,
             decode=objects.decode if decoder is None else guarded(decoder),
-            outputs=Topics(output=output_topic, sample=sample_topic, dead_letter=dead_letter_topic),
+            outputs=Topics(
+                output=output_topic,
+                sample=sample_topic,
+                episode=episode_topic,
+                dead_letter=dead_letter_topic,
+            ),
             from_beginning=from_beginning,
             stop_at_end=stop_at_end,
             allow_gaps=allow_gaps,

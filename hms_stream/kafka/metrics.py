@@ -12,13 +12,16 @@ from typing import Any
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from hms_stream.core.alarms.episodes import TOTAL
 from hms_stream.errors import HMSError
 from hms_stream.kafka.partition import Partition
+from hms_stream.named.model import NamedModel
 from hms_stream.runner.models import count_events
 from hms_stream.runner.results import Results
 from hms_stream.runner.runner import Runner
 
 LABELS = ("topic", "partition")
+KEYED = (*LABELS, "key")
 COUNTERS = {
     "records": "Messages read.",
     "accepted": "Records that the chain accepted.",
@@ -26,7 +29,10 @@ COUNTERS = {
     "dead_letters": "Messages that reached no model, with or without a dead-letter topic.",
     "refits": "Refits of the models.",
     "regime_changes": "Regime changes that the models met.",
+    "episodes": "Episodes that have opened.",
 }
+MOST_KEYS = 100  # that get a label of their own, in all partitions together
+LONGEST_KEY = 100
 GAUGES: dict[str, tuple[str, Callable[[Partition], float]]] = {
     "acceptance_rate": (
         "Accepted records as a share of those offered to the chain.",
@@ -38,6 +44,7 @@ GAUGES: dict[str, tuple[str, Callable[[Partition], float]]] = {
         lambda held: time.monotonic() - held.safe_at,
     ),
     "models": ("Models in memory.", lambda held: len(held.state.runner.keyed.models)),
+    "alarms": ("Models under alarm.", lambda held: len(alarmed(held.state.runner))),
 }
 
 log = logging.getLogger(__name__)
@@ -46,6 +53,26 @@ log = logging.getLogger(__name__)
 def acceptance_rate(runner: Runner) -> float:
     counts = count_events(list(runner.keyed.models), ("accepted", "offered"))
     return counts["accepted"] / max(counts["offered"], 1)
+
+
+def alarmed(runner: Runner) -> list[NamedModel]:
+    return [model for model in list(runner.keyed.models) if model.engine.model.watch.alarm]
+
+
+def by_key(topic: str, held: Mapping[int, Partition]) -> Iterator[Metric]:
+    """Past the cap, those under alarm come first. `hms_alarms` counts them all."""
+    watches = [
+        ((topic, str(number), (key or "")[:LONGEST_KEY]), model.engine.model.watch)
+        for number, runner in sorted((n, partition.state.runner) for n, partition in held.items())
+        for key, model in zip(list(runner.keyed.ids), list(runner.keyed.models), strict=False)
+    ]
+    shown = dict(sorted(watches, key=lambda pair: not pair[1].alarm)[:MOST_KEYS])
+    alarm = GaugeMetricFamily("hms_alarm", "1 while a model is under alarm.", labels=KEYED)
+    cost = GaugeMetricFamily("hms_episode_cost", "The open episode's total so far.", labels=KEYED)
+    for labels, watch in shown.items():
+        alarm.add_metric(labels, watch.alarm)
+        cost.add_metric(labels, watch.episode[TOTAL] if watch.alarm else 0.0)
+    yield from (alarm, cost)
 
 
 class Metrics:
@@ -60,6 +87,7 @@ class Metrics:
             records=len(results.target),
             outliers=int(results.outlier.sum()),
             dead_letters=len(results.refused),
+            episodes=sum(not news.episode.ended_by for news in results.news),
             **results.events,
         )
 
@@ -77,6 +105,7 @@ class Metrics:
             for number in sorted(held):
                 gauge.add_metric((self._topic, str(number)), read(held[number]))
             yield gauge
+        yield from by_key(self._topic, held)
 
 
 @contextmanager

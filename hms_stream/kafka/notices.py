@@ -26,6 +26,7 @@ class Notices:
         self._shown_at = self._first_seen_at = 0.0
         self._is_judged = False
         self._messages = 0
+        self._clock: list[str] = []
         self._unused: Counter[str] = Counter()
         self._fields: dict[str, None] = {}
 
@@ -37,6 +38,9 @@ class Notices:
                 self._shown, self._shown_at = self._shown + 1, time.monotonic()
             else:
                 self._held_back += 1
+        if runner.times.columns and runner.times.columns != self._clock:
+            self._clock = runner.times.columns
+            log.info(f"The time is taken from {listed(self._clock)}.")
         if not self._is_judged:
             self._first_seen_at = self._first_seen_at or time.monotonic()
             self._messages += len(records)
@@ -67,6 +71,7 @@ class Notices:
         problems = []
         wanted = [("--features", name) for name in settings.features or ()]
         wanted += [("--ignore", name) for name in settings.ignore]
+        wanted += [("--time", name) for name in settings.timing.columns]
         if self._unused.total() >= NEARLY_ALL * self._messages:
             [(reason, _)] = self._unused.most_common(1)
             problems.append(

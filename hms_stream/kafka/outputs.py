@@ -1,4 +1,4 @@
-"""What is written to the output, sample and dead-letter topics."""
+"""What is written to the output, sample, episode and dead-letter topics."""
 
 import base64
 import logging
@@ -14,10 +14,11 @@ from hms_stream.errors import HMSError
 from hms_stream.kafka.clients import check_topic_name
 from hms_stream.kafka.messages import Message, key_text
 from hms_stream.kafka.publisher import Publisher
+from hms_stream.runner.episodes import plain
 from hms_stream.runner.records import Records
-from hms_stream.runner.results import STEP_FIELDS, Results
+from hms_stream.runner.results import ARRAYS, Results
+from hms_stream.runner.times import as_text
 
-ANSWERS = ("target", *STEP_FIELDS)
 MOST_BYTES_KEPT = 700_000  # in base64 that still fits a broker's default limit
 PREVIEW = 200
 
@@ -29,6 +30,7 @@ encode = msgspec.json.Encoder().encode  # writes NaN as null
 class Topics:
     output: str | None = None
     sample: str | None = None
+    episode: str | None = None
     dead_letter: str | None = None
 
     @property
@@ -62,13 +64,14 @@ class Outputs:
         results: Results,
     ) -> None:
         if topic := self._topics.output:
-            columns = [getattr(results, name).tolist() for name in ANSWERS]
+            columns = [getattr(results, name).tolist() for name in ARRAYS]
+            columns[ARRAYS.index("time")] = as_text(results.time)
             for row, answers in enumerate(zip(*columns, strict=True)):
                 if row not in results.refused:
                     message = messages[row]
                     about = {**origin, "offset": message.offset}
                     about["key"] = None if records.keys is None else records.keys[row]
-                    value = encode(about | dict(zip(ANSWERS, answers, strict=True)))
+                    value = encode(about | dict(zip(ARRAYS, answers, strict=True)))
                     self._send(topic, about, message.key, value)
         if topic := self._topics.sample:
             for row in np.flatnonzero(results.accepted).tolist():
@@ -76,6 +79,12 @@ class Outputs:
                 about = {**origin, "offset": message.offset, "accept_probability": probability}
                 headers = [(name, str(value).encode()) for name, value in about.items()]
                 self._send(topic, about, message.key, message.value or b"", headers)
+        if topic := self._topics.episode:
+            for row, _, episode in results.news:
+                message, event = messages[row], "closed" if episode.ended_by else "opened"
+                about = {**origin, "offset": message.offset, "event": event}
+                about["key"] = None if records.keys is None else records.keys[row]
+                self._send(topic, about, message.key, encode(about | plain(episode)))
         if topic := self._topics.dead_letter:
             for row, reason in sorted(results.refused.items()):
                 message = messages[row]

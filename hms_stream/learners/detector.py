@@ -17,10 +17,11 @@ class HMSAnomalyDetector(Learner, base.SupervisedAnomalyDetector):
     The score is 0 in the warm-up and without a target. Above 4 is what `HMSOperator` flags as an
     outlier. The detector resists bad records by itself, so give a filter around it
     `protect_anomaly_detector=False`: a protected detector never learns of a level shift.
+    A lasting fault scores high only at first: `alarm` and `episodes()` tell of it.
 
     Parameters
     ----------
-    n_sub, n_pilot, burn_in, tau, loss_floor, refit_every, track, seed
+    n_sub, n_pilot, burn_in, tau, loss_floor, refit_every, track, curve, relearn_after, time, seed
         As for `HMSRegressor`.
 
     Examples
@@ -62,11 +63,12 @@ class HMSAnomalyDetector(Learner, base.SupervisedAnomalyDetector):
 
     def _bytes(self, x: Record) -> bytes:
         """Unlike the numbers, these are equal where both are missing."""
-        return array("d", self._feed.arrange(x)).tobytes()
+        return array("d", [*self._feed.arrange(x), self._feed.time_of(x)]).tobytes()
 
     def _score(self, x: Record, y: Any) -> float:
         forecast, deviation = self._feed.forecast(x)
         target = target_value(y)
         if not (math.isfinite(target) and self._named.engine.model.pilot.stands):
             return 0.0
-        return min(abs(target - forecast) / deviation, HUGE)
+        tails = self._named.engine.model.forecaster.spread.tails
+        return min(abs(target - forecast) / (tails * deviation), HUGE)

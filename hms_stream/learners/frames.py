@@ -1,28 +1,42 @@
 """Data frames of any library that River takes, as arrays."""
 
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, NamedTuple
 
 import numpy as np
 from river.utils import dataframe
 
+from hms_stream.core.times import as_times
 from hms_stream.errors import HMSError
-from hms_stream.named.records import feature_value, target_value
+from hms_stream.named.records import Record, feature_value, target_value
 
 
-def columns_of(X: Any) -> tuple[list[Any], np.ndarray]:
+class Table(NamedTuple):
+    names: list[Any]
+    rows: np.ndarray
+    times: np.ndarray
+
+
+def table_of(X: Any, time: Hashable | None) -> Table | list[Record]:
+    """A frame that holds text comes as records, since a value's meaning hangs on those before."""
     try:
         frame = dataframe.into_frame(X)
     except (TypeError, ValueError) as error:
         raise HMSError(
             f"X must be a data frame with distinct column names; HMSOperator takes arrays. {error}"
         ) from None
-    if all(dtype.is_numeric() or dtype.is_boolean() for dtype in frame.schema.values()):
-        return frame.columns, dataframe.to_numpy(frame).reshape(frame.shape)
-    cells = [
-        [feature_value(column.name, value) for value in column.to_list()]
-        for column in frame.iter_columns()
-    ]
-    return frame.columns, np.array(cells).T
+    columns = dict(zip(frame.columns, frame.iter_columns(), strict=True))
+    clock = columns.pop(time, None)
+    is_tidy = clock is None or clock.dtype.is_temporal() or clock.dtype.is_numeric()
+    if is_tidy and all(c.dtype.is_numeric() or c.dtype.is_boolean() for c in columns.values()):
+        features = frame if clock is None else frame.drop([time])
+        rows = dataframe.to_numpy(features) if columns else np.empty((len(frame), 0))
+        times = as_times(None if clock is None else clock.to_native(), len(frame))
+        return Table([*columns], rows.reshape(len(frame), len(columns)), times)
+    cells = {name: [feature_value(name, v) for v in c.to_list()] for name, c in columns.items()}
+    if clock is not None:
+        cells[time] = clock.to_list()
+    return [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
 
 
 def targets_of(y: Any) -> np.ndarray:

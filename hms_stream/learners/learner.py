@@ -1,18 +1,27 @@
 """What the River estimators share: the options, the model behind them, and its saving."""
 
+from collections.abc import Hashable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from hms_stream.core import storage
+from hms_stream.core.alarms.episodes import Episode
 from hms_stream.core.operator import HMSOperator
 from hms_stream.core.options import Options
 from hms_stream.core.results import Sample, Stats
 from hms_stream.named.model import NamedModel
-from hms_stream.named.records import RecordFeed
+from hms_stream.named.records import Record, RecordFeed
 
 
 class Learner:
+    # For a pickle from before these options.
+    curve: bool = True
+    relearn_after: float | None = None
+    time: Hashable | None = None
+
     def __init__(
         self,
         *,
@@ -23,6 +32,9 @@ class Learner:
         loss_floor: float = 1.0,
         refit_every: int | None = None,
         track: bool = True,
+        curve: bool = True,
+        relearn_after: float | None = None,
+        time: Hashable | None = None,
         seed: int | None = None,
     ) -> None:
         # River clones an estimator from the attributes that are named like its parameters.
@@ -33,12 +45,16 @@ class Learner:
         self.loss_floor = loss_floor
         self.refit_every = refit_every
         self.track = track
+        self.curve = curve
+        self.relearn_after = relearn_after
         self.seed = seed
-        self._feed = RecordFeed(NamedModel(Options(**vars(self)), sparse=True))
+        model = NamedModel(Options(**vars(self)), sparse=True)
+        self.time = model.layout.time = time
+        self._feed = RecordFeed(model)
 
     @classmethod
     def _around(cls, model: NamedModel) -> Self:
-        learner = cls(**asdict(model.options))
+        learner = cls(**asdict(model.options), time=model.layout.time)
         learner._feed = RecordFeed(model)
         return learner
 
@@ -58,19 +74,42 @@ class Learner:
 
     @property
     def weights(self) -> dict[Any, float]:
-        """The slopes of the Huber estimate, in the features' own units."""
+        """The slopes of the Huber estimate, in the features' own units.
+
+        A category's are named as `mode=heat`, and are measured from its first value.
+        """
         return self._named.weights
 
     @property
     def intercept(self) -> float:
         return self._named.intercept
 
+    @property
+    def stderr(self) -> dict[Any, float]:
+        """The standard errors of `weights`."""
+        return self._named.stderr
+
+    @property
+    def alarm(self) -> bool:
+        """Whether the targets learned last have stayed away from `expected_one`."""
+        return self._named.engine.model.watch.alarm
+
+    def expected_one(self, x: Record) -> float:
+        """What the target should be, if all is well, from the features and the time alone."""
+        with self._feed.lock:
+            row, time = np.array([self._feed.arrange(x)]), np.array([self._feed.time_of(x)])
+            return self._named.engine.expected(row, time).item()
+
+    def episodes(self) -> list[Episode]:
+        """The latest stretches under alarm, oldest first."""
+        return self.operator.episodes()
+
     def reservoir(self) -> Sample:
         """The last `n_sub` accepted records, with `feature_names`."""
         return self._named.reservoir()
 
     def sample(self) -> Sample:
-        """`n_sub` accepted records, drawn evenly from the whole stream, with `feature_names`."""
+        """`n_sub` accepted records near `expected`, drawn evenly from the stream, with `feature_names`."""
         return self._named.sample()
 
     def stats(self) -> Stats:

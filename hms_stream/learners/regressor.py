@@ -10,16 +10,17 @@ from river.utils.pretty import print_table
 from hms_stream.core.guards.ranges import is_trusted
 from hms_stream.core.inputs import as_targets, as_weights
 from hms_stream.core.method.lines import filled
-from hms_stream.learners.frames import columns_of, series_like, targets_of
+from hms_stream.learners.frames import Table, series_like, table_of, targets_of
 from hms_stream.learners.learner import Learner
 from hms_stream.named.records import Record
 
 
 class HMSRegressor(Learner, base.MiniBatchRegressor):
-    """Robust linear regression for River. It needs no scaler and no learning rate.
+    """Robust regression for River. It needs no scaler and no learning rate.
 
-    Features may appear, vanish, or be None or NaN at any time. Predictions are forecasts of the
-    stream's next record; `weights` and `intercept` are the plain Huber estimate.
+    Features may appear, vanish, or be None or NaN at any time, and text with few values is a
+    category. Predictions are forecasts of the stream's next record; `expected_one` is what the
+    target should be; `weights` and `intercept` are the straight Huber estimate.
 
     Parameters
     ----------
@@ -36,7 +37,14 @@ class HMSRegressor(Learner, base.MiniBatchRegressor):
     refit_every
         Records between refits. None: as the stream needs.
     track
-        Whether forecasts use the latest errors. False: the forecast is the plain line.
+        Whether forecasts use the latest errors. False: they use the features and the time alone.
+    curve
+        Whether `expected_one` may bend, and follow the clock. False: it is a straight line.
+    relearn_after
+        Records under alarm before a change is the new normal; `math.inf` for never. None: 2,000
+        and three days, but no more than came before.
+    time
+        The key of a record that holds its time: a datetime, or seconds since 1970.
     seed
         With a seed, results are bit for bit the same however the stream is cut into calls.
 
@@ -76,18 +84,37 @@ class HMSRegressor(Learner, base.MiniBatchRegressor):
 
     def learn_many(self, X: Any, y: Any, w: Any = None) -> None:
         """The same as `learn_one` on each row of the data frame in turn."""
-        names, rows = columns_of(X)
-        targets, weights = as_targets(targets_of(y), len(rows)), as_weights(w, len(rows))
-        self._named.update_columns(names, rows, targets, weights)
+        table = table_of(X, self.time)
+        size = len(table.rows if isinstance(table, Table) else table)
+        targets, weights = as_targets(targets_of(y), size), as_weights(w, size)
+        with self._feed.lock:
+            if isinstance(table, Table):
+                self._named.update_columns(table.names, table.rows, targets, weights, table.times)
+                return
+            for row, (record, target) in enumerate(zip(table, targets.tolist(), strict=True)):
+                self._feed.learn(record, target, weights[row] if len(weights) else 1.0)
 
     def predict_many(self, X: Any) -> Any:
         """For each row, the forecast if it were the next record."""
-        return series_like(X, self._named.forecast_columns(*columns_of(X)))
+        with self._feed.lock:
+            return series_like(X, self._named.engine.forecast(*self._arranged(X))[0])
+
+    def expected_many(self, X: Any) -> Any:
+        """`expected_one` for each row of the data frame."""
+        with self._feed.lock:
+            return series_like(X, self._named.engine.expected(*self._arranged(X)))
+
+    def _arranged(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
+        table, feed = table_of(X, self.time), self._feed
+        if isinstance(table, Table):
+            return self._named.layout.arrange(table.names, table.rows), table.times
+        rows = np.array([*map(feed.arrange, table)]).reshape(len(table), self._named.engine.width)
+        return rows, np.array([*map(feed.time_of, table)], float)
 
     def debug_one(self, x: Record, decimals: int = 5) -> str:
         """A table of the contributions that add up to `predict_one(x)`, largest first.
 
-        "Tracking" is what the forecast adds to the plain line. A missing or broken feature is
+        "Tracking" is what the curve and the latest records add to the line. A missing or broken feature is
         marked as filled in.
         """
         with self._feed.lock:

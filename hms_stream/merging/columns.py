@@ -17,7 +17,7 @@ from hms_stream.errors import HMSError
 class Columns:
     """How a part's columns become the merged ones."""
 
-    lacking: np.ndarray  # for each column that it lacks, what that was in its records: NaN or 0
+    lacking: np.ndarray  # for each column that it lacks, what that was in its records, or NaN
     order: np.ndarray  # for each merged column, its place among the part's own and then those
 
 

@@ -3,6 +3,7 @@
 The merged stream is the parts' streams end to end, so an index counts through the parts in the
 order given. The part that has learned most carries on: it lends its options, its chain and its
 window of recent records. Its stores are drawn afresh, and its lines are pooled (see pooling.py).
+Its curve is fitted on a draw from all the memories (see curves.py).
 """
 
 import warnings
@@ -14,11 +15,12 @@ import numpy as np
 from hms_stream.core.engine import Engine
 from hms_stream.core.guards.regime import end_run
 from hms_stream.core.model import Model
-from hms_stream.core.state import parts, snapshot
-from hms_stream.core.state.rows import FEATURES, INDEX, TARGET, WEIGHT, held, latest, refill
+from hms_stream.core.state import snapshot
+from hms_stream.core.state.rows import FEATURES, INDEX, TARGET, TIME, WEIGHT, held, latest, refill
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.merging import pooling
 from hms_stream.merging.columns import Columns, refuse_differences, share_ranges
+from hms_stream.merging.curves import end_watch, merge_curves, shift_positions
 from hms_stream.merging.settling import adopt, catch_up, forget_present
 
 # These define the sample and the loss. The other options only say how to go on.
@@ -56,6 +58,7 @@ def merge_engines(
     grown = {k: copy.model for k, copy in copies.items() if k == lead or k not in young}
     for k in grown:
         catch_up(copies[k])
+        end_watch(grown[k])
 
     strays, model = [], merged.model
     if model.pilot.stands:
@@ -68,9 +71,13 @@ def merge_engines(
         strays = [k for k, flag in zip(grown, astray, strict=True) if flag]
         draw_stores(model, list(grown.values()))
         adopt(merged, line, information, latest(model.window))
+        remembered = [part.curve.memory.count for part in grown.values()]
+        rng, limit = np.random.default_rng(remembered), model.curve.memory.limit
+        merge_curves(merged, list(grown.values()), shares(remembered, limit, rng).tolist())
     scale = engines[lead].model.score.scale
     strays += [k for k in young if pooling.misses(model, young[k], scale, engines[k].model)]
     add_up_history(model, [e.model for e in engines], list(grown.values()), starts)
+    model.trial.fitted_at = model.counts.records
     forget_present(model)
     warn_of_strays([labels[k] for k in sorted(set(strays))])
     return Engine(merged.options, model)
@@ -78,12 +85,10 @@ def merge_engines(
 
 def working_copy(engine: Engine, columns: Columns, start: int) -> Engine:
     copy = snapshot.copy_of(engine)
-    model = copy.model
     if len(columns.lacking):
         copy.widen(columns.lacking)
-    parts.rearrange(model, columns.order)
-    for rows in model.window, model.reservoir.latest, model.reservoir.sample:
-        rows.table[:, INDEX] += start
+    copy.rearrange(columns.order)
+    shift_positions(copy.model, int(start))
     return copy
 
 
@@ -92,7 +97,7 @@ def teach(engine: Engine, rows: np.ndarray) -> None:
     for row in rows:
         engine.model.counts.records = int(row[INDEX])
         end_run(engine.model.regime)  # another part's records are no change of regime
-        engine.learn(row[None, FEATURES:], row[TARGET : TARGET + 1], row[WEIGHT : WEIGHT + 1])
+        engine.learn(row[None, FEATURES:], *(row[[column]] for column in (TARGET, WEIGHT, TIME)))
 
 
 def draw_stores(merged: Model, models: list[Model]) -> None:

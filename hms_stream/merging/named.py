@@ -9,6 +9,7 @@ from hms_stream.core.inputs import check_width, listed
 from hms_stream.errors import HMSError
 from hms_stream.merging.columns import Columns
 from hms_stream.merging.engines import leader_of, merge_engines
+from hms_stream.named.categories import Categories
 from hms_stream.named.layout import Layout
 from hms_stream.named.model import NamedModel
 
@@ -30,7 +31,8 @@ def merge_models(models: Sequence[NamedModel], labels: Sequence[str]) -> NamedMo
 
 def measurements(layout: Layout) -> list:
     """The names that are not indicators, which a part may rightly lack."""
-    return [name for name, place in layout.places.items() if np.isnan(layout.absent[place])]
+    levels = set(layout.categories.columns)
+    return [n for n, j in layout.places.items() if np.isnan(layout.absent[j]) and n not in levels]
 
 
 def refuse_strangers(layouts: list[Layout], labels: Sequence[str]) -> None:
@@ -49,9 +51,13 @@ def refuse_strangers(layouts: list[Layout], labels: Sequence[str]) -> None:
 
 
 def union(layouts: list[Layout]) -> Layout:
-    names = dict.fromkeys(name for layout in layouts for name in layout.places)
-    measured = {name for layout in layouts for name in measurements(layout)}
     merged = Layout(any(layout.sparse for layout in layouts))
+    merged.time = next((layout.time for layout in layouts if layout.time is not None), None)
+    merged.categories = categories = Categories.union([layout.categories for layout in layouts])
+    dropped = {n for layout in layouts for n in layout.categories.columns} - set(categories.columns)
+    names = [name for layout in layouts for name in layout.places if name not in dropped]
+    names = list(dict.fromkeys([*names, *categories.columns]))
+    measured = {*categories.columns, *(n for layout in layouts for n in measurements(layout))}
     merged.add(names, np.array([np.nan if name in measured else 0.0 for name in names]))
     return merged
 
@@ -59,7 +65,8 @@ def union(layouts: list[Layout]) -> Layout:
 def columns_of(part: Layout, merged: Layout) -> Columns:
     lacking = [name for name in merged.places if name not in part.places]
     places = {name: place for place, name in enumerate([*part.places, *lacking])}
+    implied = part.categories.implied(merged.categories)
     return Columns(
-        merged.absent[[merged.places[name] for name in lacking]],
+        np.array([implied.get(name, merged.absent[merged.places[name]]) for name in lacking]),
         np.array([places[name] for name in merged.places], np.intp),
     )

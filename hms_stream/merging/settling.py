@@ -12,9 +12,13 @@ from hms_stream.core.method.averages import restart
 from hms_stream.core.method.refit import fit_reservoir
 from hms_stream.core.model import Model, all_averages
 from hms_stream.core.refitting.adopt import adopt_pilot, publish_lines
+from hms_stream.core.refitting.recurve import refit_curve
 from hms_stream.core.refitting.roll import LEAST_ROWS
 from hms_stream.core.refitting.start import fit_from_scratch
 from hms_stream.core.state.rows import held, latest
+from hms_stream.merging.curves import end_watch
+
+LONG_AGO = 2**32  # records
 
 
 def settle(engine: Engine) -> None:
@@ -32,6 +36,8 @@ def settle(engine: Engine) -> None:
         fit = fit_reservoir(problem, pilot, model.score.tau, 0.0)
         line, information = fit.line, fit.information * (sample.count / len(rows))
     adopt(engine, line, information, rows)
+    end_watch(model)
+    refit_curve(model, engine.options)
 
 
 def catch_up(engine: Engine) -> None:
@@ -60,8 +66,10 @@ def adopt(engine: Engine, line: np.ndarray, information: np.ndarray, rows: np.nd
 
 
 def forget_present(model: Model) -> None:
-    """No part's last record precedes the next one, so the next forecast is the plain line."""
+    """No part's last record precedes the next one, so the next forecast is the plain one."""
     end_run(model.regime)
     model.repeats.last, model.repeats.length = math.nan, 0
     if tracking := model.forecaster.tracking:
-        tracking.fade.share, tracking.held = 0.0, math.nan
+        tracking.fade.unlabelled, tracking.fade.time, tracking.held = LONG_AGO, math.nan, math.nan
+        tracking.fade.usual_gap = 0.0
+    model.clock.last = math.nan

@@ -85,11 +85,15 @@ def merge_parts(parts: Sequence[Part], target: str | None = None) -> Runner:
         merged.refusals += part.runner.refusals
         merged.columns.texts += part.runner.columns.texts
         merged.columns.lost_numbers += part.runner.columns.lost_numbers
+        merged.columns.dated |= part.runner.columns.dated
+        if part.runner.times.columns and not merged.times.columns:
+            merged.times = replace(part.runner.times, last=[], steps=[])
         for name, verdict in part.runner.columns.verdicts.items():
             if verdict is None or name not in merged.columns.verdicts:
                 merged.columns.verdicts[name] = verdict
         for key, number in part.runner.keyed.ids.items():
             holders[key].append((part, number))
+    merged.columns.takes_text = any(part.runner.columns.takes_text for part in parts)
     merged.columns.settle()
 
     for key, held in holders.items():

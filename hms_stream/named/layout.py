@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from hms_stream.errors import HMSError
+from hms_stream.named.categories import Categories
 
 
 class Layout:
@@ -20,10 +21,24 @@ class Layout:
         self.sparse = sparse
         self.places: dict[Any, int] = {}
         self.absent = np.empty(0)  # what each column is when left out: NaN or 0
+        self.categories = Categories()
+        self.time: Any = None  # the name that holds a record's time
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(Layout(False)) | state)  # an older pickle lacks some
 
     def add(self, names: Iterable[Hashable], absent: np.ndarray) -> None:
         self.places |= {name: place for place, name in enumerate(names, len(self.places))}
         self.absent = np.concatenate([self.absent, absent])
+
+    def drop(self, names: Iterable[Hashable]) -> np.ndarray:
+        """Gives the places of the names that stay."""
+        for name in names:
+            del self.places[name]
+        kept = np.array(list(self.places.values()), np.intp)
+        self.places = {name: place for place, name in enumerate(self.places)}
+        self.absent = self.absent[kept]
+        return kept
 
     def arrivals(self, names: Sequence[Hashable], X: np.ndarray) -> dict[int, list[int]]:
         """The columns of `X` that are new, by the row where each first has a number."""
@@ -62,6 +77,8 @@ class Layout:
             "names": [as_json(name) for name in self.places],
             "sparse": self.sparse,
             "indicators": np.flatnonzero(self.absent == 0).tolist(),
+            "categories": [[as_json(name), *rest] for name, *rest in self.categories.to_rows()],
+            "time": as_json(self.time),
         }
 
     @classmethod
@@ -69,6 +86,11 @@ class Layout:
         layout = cls(bool(saved["sparse"]))
         layout.add(map(as_name, saved["names"]), np.full(len(saved["names"]), np.nan))
         layout.absent[saved["indicators"]] = 0.0
+        rows = saved.get("categories", ())
+        layout.categories = Categories.from_rows((as_name(n), v, w) for n, v, w in rows)
+        layout.time = as_name(saved.get("time"))
+        if not layout.places.keys() >= set(layout.categories.columns):
+            raise ValueError("a category lacks its columns")
         return layout
 
 

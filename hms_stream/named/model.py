@@ -1,23 +1,30 @@
 """An operator whose features have names, and may come and go."""
 
-from collections.abc import Hashable, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from copy import copy, deepcopy
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import Any, Self
 
 import numpy as np
 
-from hms_stream.core import storage
+from hms_stream.core import health, storage
 from hms_stream.core.engine import NO_NUMBERS, Engine
 from hms_stream.core.inputs import check_width
 from hms_stream.core.operator import HMSOperator
-from hms_stream.core.options import Options
+from hms_stream.core.options import MAX_WIDTH, Options
 from hms_stream.core.results import Sample, Steps
 from hms_stream.core.state import snapshot
+from hms_stream.named.categories import MAX_VALUES, SIGHTINGS
 from hms_stream.named.layout import Layout
 
 KIND = "model"
+
+Texts = Mapping[
+    Any, Any
+]  # for each column of text, a sequence of its values, with None for missing
+NO_TEXTS: Texts = {}
 
 
 class NamedModel:
@@ -61,44 +68,106 @@ class NamedModel:
 
     @property
     def weights(self) -> dict[Any, float]:
+        """A category's are measured from its first value."""
         with self.engine.lock:
-            return dict(zip(self.layout.places, self.operator.coef_.tolist(), strict=True))
+            weights = dict(zip(self.layout.places, self.operator.coef_.tolist(), strict=True))
+            for columns in self._category_columns():
+                weights |= {name: weights[name] - weights[columns[0]] for name in columns}
+            return weights
 
     @property
     def intercept(self) -> float:
-        return self.operator.intercept_
+        with self.engine.lock:
+            return self.operator.intercept_ + float(self.operator.coef_[self._first_values()].sum())
+
+    @property
+    def stderr(self) -> dict[Any, float]:
+        with self.engine.lock:
+            errors = health.slope_errors(self.engine.model, self._first_values())
+            return dict(zip(self.layout.places, errors.tolist(), strict=True))
+
+    def _category_columns(self) -> list[list[str]]:
+        return list(map(self.layout.categories.columns_of, self.layout.categories.names))
+
+    def _first_values(self) -> list[int]:
+        return [self.layout.places[columns[0]] for columns in self._category_columns()]
 
     def update_columns(
-        self, names: Sequence[Hashable], X: np.ndarray, y: np.ndarray, w: np.ndarray = NO_NUMBERS
+        self,
+        names: Sequence[Hashable],
+        X: np.ndarray,
+        y: np.ndarray,
+        w: np.ndarray = NO_NUMBERS,
+        t: np.ndarray = NO_NUMBERS,
+        texts: Texts = NO_TEXTS,
     ) -> Steps:
         """Forecast and learn each row in turn. Past the limit on width, nothing changes."""
         engine, layout, parts = self.engine, self.layout, []
         with engine.lock:
             arrivals = layout.arrivals(names, X)
             check_width(engine.width + sum(map(len, arrivals.values())))
-            for start, stop in pairwise([*sorted({0, *arrivals}), len(X)]):
+            cuts = {0, *arrivals, *(self._rows_with_news(texts) if texts else ())}
+            for start, stop in pairwise([*sorted(cuts), len(X)]):
                 if new := arrivals.get(start):
-                    self._widen([names[j] for j in new], X[start : start + 1, new])
-                rows = layout.arrange(names, X[start:stop])
+                    absent = layout.absent_value(X[start : start + 1, new])
+                    self._widen([names[j] for j in new], absent, absent)
+                for name in sorted(texts, key=str) if stop else ():
+                    self.note_text(name, texts[name][start])
+                rows = self.arrange(
+                    names, X[start:stop], {n: v[start:stop] for n, v in texts.items()}
+                )
                 layout.observe(rows)
-                parts.append(engine.learn(rows, np.ascontiguousarray(y[start:stop]), w[start:stop]))
+                targets = np.ascontiguousarray(y[start:stop])
+                parts.append(engine.learn(rows, targets, w[start:stop], t[start:stop]))
             engine.warn_of_trouble()
         return Steps.join(parts)
 
-    def _widen(self, names: list[Hashable], first_row: np.ndarray) -> None:
-        absent = self.layout.absent_value(first_row)
+    def _rows_with_news(self, texts: Texts) -> Iterator[int]:
+        """All that may change a category: the first sightings of each value that it lacks."""
+        for name, values in texts.items():
+            if name in self.layout.categories.identifiers:
+                continue
+            wanted = set(values) - {None, *self.layout.categories.values.get(name, ())}
+            sightings: Counter[str] = Counter()
+            for row, value in enumerate(values if wanted else ()):
+                if value in wanted:
+                    yield row
+                    sightings[value] += 1
+                    if sightings[value] == SIGHTINGS:
+                        wanted.remove(value)
+                    if not wanted or len(sightings) > MAX_VALUES:
+                        break
+
+    def note_text(self, name: Hashable, value: str | None) -> None:
+        """Text among numbers is no category: it is a missing value, such as "Bad"."""
+        layout, categories = self.layout, self.layout.categories
+        if value is None or not categories.is_news(name, value):
+            return
+        if name in layout.places and not categories.columns_of(name):
+            return
+        added, dropped = categories.note(name, value, MAX_WIDTH - self.engine.width)
+        if added := {column: past for column, past in added.items() if column not in layout.places}:
+            self._widen([*added], np.full(len(added), np.nan), np.array([*added.values()]))
+        if dropped:
+            self.engine.rearrange(layout.drop(dropped))
+            self._name_columns()
+
+    def _widen(self, names: Sequence[Hashable], absent: np.ndarray, past: np.ndarray) -> None:
         self.layout.add(names, absent)
-        self.engine.widen(absent if self.engine.records else np.full(len(names), np.nan))
+        self.engine.widen(past if self.engine.records else np.full(len(names), np.nan))
         self._name_columns()
 
-    def predict_columns(self, names: Sequence[Hashable], X: np.ndarray) -> np.ndarray:
-        """The plain line."""
-        with self.engine.lock:
-            return self.operator.predict(self.layout.arrange(names, X))
-
-    def forecast_columns(self, names: Sequence[Hashable], X: np.ndarray) -> np.ndarray:
-        with self.engine.lock:
-            return self.operator.forecast(self.layout.arrange(names, X))
+    def arrange(self, names: Sequence[Hashable], X: np.ndarray, texts: Texts) -> np.ndarray:
+        """In the operator's columns. A value that has none is 0 in all of its category's."""
+        rows, places = self.layout.arrange(names, X), self.layout.places
+        for name, given in texts.items():
+            if columns := self.layout.categories.columns_of(name):
+                codes = {value: k for k, value in enumerate(self.layout.categories.values[name])}
+                found = np.fromiter(map((codes | {None: -2}).get, given, repeat(-1)), int, len(X))
+                ones = np.where(found[:, None] == -2, np.nan, found[:, None] == range(len(columns)))
+                rows = rows.copy() if np.may_share_memory(rows, X) else rows
+                rows[:, [places[column] for column in columns]] = ones
+        return rows
 
     def reservoir(self) -> Sample:
         with self.engine.lock:

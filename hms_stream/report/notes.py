@@ -2,18 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 from hms_stream.core.method.score import NEXT_TO_NOTHING
-from hms_stream.report.text import counted, joined, shortened
+from hms_stream.named.categories import MAX_VALUES
+from hms_stream.report.text import counted, duration, joined, printable, shortened
 from hms_stream.runner.columns import (
-    KEPT,
     MAX_COLUMNS,
     MAX_LATE_FEATURES,
     NO_ROOM,
     TEXT_AT_FIRST,
     UNLISTED,
 )
+from hms_stream.runner.kept import KEPT
 from hms_stream.runner.width import LIMIT, TOO_WIDE, explained
 
 Summary = dict[str, Any]  # as runner.summary gives it
@@ -24,7 +26,8 @@ def ignored_columns(summary: Summary) -> list[str]:
     """A line for each reason."""
     by_reason = defaultdict(list)
     for name, reason in summary["ignored"].items():
-        by_reason[reason].append(name)
+        if name not in (summary["time"] or "").split(","):
+            by_reason[reason].append(name)
     return [f"{joined(names)} ({reason})" for reason, names in by_reason.items()]
 
 
@@ -46,6 +49,53 @@ def model_name(model: Summary) -> str:
     if "partition" in model:
         parts.append(f"{shortened(model['topic'], 40)}[{model['partition']}]")
     return " in ".join(parts)
+
+
+def all_episodes(summary: Summary) -> list[Summary]:
+    """Each with its model's name as its key."""
+    models = summary["models"]
+    return [e | {"key": model_name(model) or None} for model in models for e in model["episodes"]]
+
+
+def worst_first(episodes: list[Summary]) -> list[Summary]:
+    return sorted(episodes, key=lambda episode: -abs(episode["total"] or 0))
+
+
+def beginning(episode: Summary) -> str:
+    time = episode["start_time"]
+    return time[:16].replace("T", " ") if time else f"record {episode['start'] + 1:,}"
+
+
+def length(episode: Summary) -> str:
+    if episode["end"] is None:
+        return "still open"
+    if not (episode["start_time"] and episode["end_time"]):
+        return counted(episode["end"] - episode["start"] + 1, "record")
+    start, end = (datetime.fromisoformat(episode[name]) for name in ("start_time", "end_time"))
+    return duration(abs((end - start).total_seconds()))
+
+
+def ending(episode: Summary) -> str:
+    told = {"new normal": "became the new normal", "standstill": "stood still"}
+    return told.get(episode["ended_by"], episode["ended_by"] or "")
+
+
+def total_unit(episodes: list[Summary], target: str) -> str:
+    name = shortened(target, 30) or "target"
+    return f"{name} × hours" if any(episode["start_time"] for episode in episodes) else name
+
+
+def health(summary: Summary) -> str:
+    """Whether all is well now."""
+    alarms = [episode for episode in all_episodes(summary) if episode["end"] is None]
+    if len(summary["models"]) > 1 and alarms:
+        names = joined([episode["key"] for episode in worst_first(alarms)], 6)
+        return f"Under alarm: {len(alarms):,} of {len(summary['models']):,} models ({names})"
+    if alarms:
+        return f"Under alarm: {printable(alarms[0]['kind'])}, since {beginning(alarms[0])}"
+    if not any(model["watching"] for model in summary["models"]):
+        return "Too few records yet to tell"
+    return "No alarm"
 
 
 def too_wide_records(summary: Summary) -> Iterator[str]:
@@ -75,7 +125,13 @@ def model_troubles(summary: Summary) -> Iterator[str]:
         return f" of {joined(names, 6)}" if names else ""
 
     judged = [model for model in summary["models"] if model["explained"] is not None]
-    idle = [model for model in judged if model["explained"] < NEXT_TO_NOTHING]
+    weak = [model for model in judged if model["explained"] < NEXT_TO_NOTHING]
+    idle, bent = ([model for model in weak if model["curved"] == is_so] for is_so in (False, True))
+    if bent:
+        yield (
+            f"A straight line{which(bent)} explains next to nothing of the target, so do not rely "
+            "on its coefficients. Use `expected`, which follows a curve."
+        )
     if idle and summary["features"]:
         yield (
             f"The line{which(idle)} explains next to nothing of the target, so do not rely on its "
@@ -113,6 +169,16 @@ def remarks(summary: Summary) -> Iterator[str]:
         yield (
             f"{joined(late, 6)} began as text and was left out, but has held mostly numbers since. "
             "To use it, start afresh and name it in --features, with the other features."
+        )
+    if names := summary["identifiers"]:
+        yield (
+            f"{joined(names, 6)}: text with more than {MAX_VALUES} values is taken for an "
+            "identifier, and left out. If it names the machine, give it as --key."
+        )
+    if summary["without_time"] and not summary["dates_in_doubt"]:
+        yield (
+            f"{counted(summary['without_time'], 'record')} had no time that could be read in "
+            f"{shortened(summary['time'] or '')}. They were learned all the same."
         )
     yield from model_troubles(summary)
     yield from columns_left_out(summary)

@@ -1,70 +1,100 @@
 """The report: one page that needs no other file, and runs no script."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
 
 import jinja2
 import numpy as np
 
+from hms_stream.core.alarms.watch import listed_rows
+from hms_stream.core.storage import atomic_file
+from hms_stream.files.writing.paths import room_for
 from hms_stream.named.model import NamedModel
-from hms_stream.report import charts, notes, text
+from hms_stream.report import charts, notes, text, troubles
+from hms_stream.report.drawing import Axis, house_style
+from hms_stream.report.effects import Study, effect_charts, week_chart
 from hms_stream.report.notes import Summary
 from hms_stream.report.recorder import EPISODE, SOURCES, Recorder
 from hms_stream.report.trace import Trace
 from hms_stream.runner.runner import Runner
 from hms_stream.runner.summary import summarize
 
-MOST_MODELS = 25
+MOST_MODELS, MOST_CHARTED = 25, 6
 MOST_COEFFICIENTS = 30
-MOST_PATHS, MOST_PATHS_AMONG_MANY = 12, 4  # coefficients drawn over time
+# Of a lone model, and of each among many: episodes with a close-up, and features with a chart.
+CLOSE_UPS, PANELS = (8, 3), (12, 4)
 
 
-def page(runner: Runner, recorder: Recorder) -> str:
-    summary, traces = summarize([runner]), recorder.traces()
-    models = summary["models"]
-    most_paths = MOST_PATHS if len(traces) <= 3 else MOST_PATHS_AMONG_MANY
-    with charts.house_style(), np.errstate(all="ignore"):
+def write_page(path: str, runners: Sequence[Runner], recorder: Recorder | None) -> None:
+    with room_for(path), atomic_file(path) as file:
+        file.write(page(runners, recorder).encode())
+
+
+def page(runners: Sequence[Runner], recorder: Recorder | None) -> str:
+    """Without a `recorder`, it lacks the charts of the forecast's errors."""
+    summary, traces = summarize(runners), recorder.traces() if recorder else {}
+    abouts, models = summary["models"], [m for runner in runners for m in runner.keyed.models]
+    ranked = sorted(range(len(models)), key=lambda number: trouble(abouts[number]), reverse=True)
+    with house_style(), np.errstate(all="ignore"):
         details = {
-            number: detail(models[number], runner.keyed.models[number], trace, most_paths)
-            for number, trace in traces.items()
+            number: detail(abouts[number], models[number], traces.get(number), len(models) > 1)
+            for number in ranked[:MOST_CHARTED]
         }
-    worst_first = sorted(range(len(models)), key=lambda number: -(models[number]["mae"] or 0))
+    sources = recorder.sources if recorder else []
     return template().render(
         summary=summary,
-        models=models,
+        models=abouts,
         details=details,
-        listed=worst_first[:MOST_MODELS],
-        sources=", ".join(map(text.shortened, recorder.sources[:SOURCES])),
-        more_sources=len(recorder.sources) > SOURCES,
+        listed=ranked[:MOST_MODELS],
+        sources=", ".join(map(text.shortened, sources[:SOURCES])),
+        more_sources=len(sources) > SOURCES,
         recorder=recorder,
-        episode=EPISODE,
+        stretch=EPISODE,
     )
 
 
-def detail(about: Summary, model: NamedModel, trace: Trace, most_paths: int) -> dict[str, Any]:
-    length, changes = about["records"], [index + 1 for index in about["last_changes"]]
-    effects = effects_of(model)
-    records, _, _, *history = trace.snapshots.T
-    paths = dict(zip(trace.names, history, strict=True))
-    strongest = {name: paths[name] for name in list(effects)[:most_paths]}
-    return {
-        "timeline": charts.timeline(trace, length, changes),
-        "close_up": charts.close_up(trace),
-        "health": charts.health(trace, length, changes),
-        "paths": strongest and charts.coefficients(records, strongest, length, changes),
-        "path_count": len(strongest),
-        "effects": dict(list(effects.items())[:MOST_COEFFICIENTS]),
-        "span": trace.span,
+def trouble(about: Summary) -> tuple[bool, float, float]:
+    cost = sum(abs(episode["total"] or 0) for episode in about["episodes"])
+    return about["alarm"], cost, about["mae"] or 0
+
+
+def detail(about: Summary, model: NamedModel, trace: Trace | None, among_many: bool) -> Summary:
+    points, study = troubles.known_points(model), Study(model)
+    axis, rows = Axis(points), listed_rows(model.engine.model.watch)
+    episodes = [one | {"row": row} for one, row in zip(about["episodes"], rows, strict=True)]
+    worst = notes.worst_first(episodes)[: CLOSE_UPS[among_many]]
+    effects, week = study.effects(), study.week()
+    strongest = dict(list(effects.items())[: PANELS[among_many]])
+    names = dict.fromkeys(
+        [*(n for n in effects if n in about["coefficients"]), *about["coefficients"]]
+    )
+    found: dict[str, Any] = {
+        "overview": troubles.overview(model, axis),
+        "span": model.engine.model.history.span,
+        "worst": [(one, troubles.close_up(points, one["row"], axis)) for one in worst],
+        "others": notes.worst_first(episodes)[len(worst) :][:MOST_MODELS],
+        "effects": strongest and effect_charts(strongest),
+        "week": week is not None and week_chart(week, strongest),
+        "names": list(names)[:MOST_COEFFICIENTS],
+    }
+    stream = charts.Stream(axis, about["records"], about["last_changes"])
+    return found | {
+        "recorded": trace and recorded(trace, stream, list(names)[: PANELS[among_many]])
     }
 
 
-def effects_of(model: NamedModel) -> Mapping[str, float]:
-    """What one standard deviation of each feature adds to the target, the strongest first."""
-    X = model.reservoir().X
-    effects = np.nan_to_num(model.operator.coef_ * (X.std(axis=0) if len(X) else 0))
-    order = np.argsort(-np.abs(effects), kind="stable")
-    return {model.names[column]: float(effects[column]) for column in order}
+def recorded(trace: Trace, stream: charts.Stream, names: list[str]) -> Summary:
+    records, _, _, *history = trace.snapshots.T
+    paths = dict(zip(trace.names, history, strict=True))
+    shown = {name: paths[name] for name in names}
+    return {
+        "timeline": charts.timeline(trace, stream),
+        "last_records": charts.last_records(trace, stream.axis),
+        "health": charts.health(trace, stream),
+        "paths": shown and charts.coefficients(records, shown, stream),
+        "span": trace.span,
+    }
 
 
 def template() -> jinja2.Template:

@@ -143,6 +143,6 @@ class Recorder:
 
 
 def take_snapshot(trace: Trace, model: NamedModel) -> Trace:
-    engine, line = model.engine, (model.intercept, *model.operator.coef_)
+    engine, line = model.engine, (model.intercept, *model.weights.values())
     trace.add_snapshot(model.names, [engine.records, engine.model.score.scale, *line])
     return trace

@@ -11,11 +11,13 @@ WIDTH = 100
 LABEL_WIDTH = 16
 MOST_MODELS = 20
 MOST_COEFFICIENTS = 60
+MOST_EPISODES = 5
 
 
 def summary_text(summary: Summary) -> str:
     models = summary["models"] if summary["records"] > summary["skipped"] else []
     sections = [list(overview(summary))]
+    sections.append(list(episode_lines(notes.all_episodes(summary), summary["target"] or "")))
     if len(models) == 1:
         sections.append(list(coefficients(models[0])))
     elif models:
@@ -37,6 +39,7 @@ def overview(summary: Summary) -> Iterator[str]:
     facts = {
         "Target": [shortened(summary["target"] or "")],
         "Key": [shortened(summary["key"] or "")],
+        "Time": [shortened(summary["time"] or "")],
         "Model": [notes.model_name(models[0])] if len(models) == 1 else [],
         "Features": [joined(summary["features"], MOST_COEFFICIENTS) or "none"],
         "Ignored": notes.ignored_columns(summary),
@@ -47,23 +50,57 @@ def overview(summary: Summary) -> Iterator[str]:
         "Stuck": [total("stuck")] if any(model["stuck"] for model in models) else [],
         "Regime changes": [notes.regime_changes(models[0])] if len(models) == 1 and learned else [],
         "Forecast error": [] if summary["mae"] is None else [error],
+        "Now": [notes.health(summary)] if learned else [],
     }
     for label, lines in facts.items():
         for place, line in enumerate(lines):
             yield from wrapped(("" if place else label).ljust(LABEL_WIDTH), line)
 
 
+def episode_lines(episodes: list[Summary], target: str) -> Iterator[str]:
+    if not episodes:
+        return
+    worst, unit = notes.worst_first(episodes)[:MOST_EPISODES], notes.total_unit(episodes, target)
+    which = f"The worst {len(worst)} of the latest {len(episodes):,} episodes"
+    yield f"{which if len(episodes) > len(worst) else 'Episodes'}, with their totals in {unit}"
+    rows = [
+        (
+            ": ".join(map(shortened, filter(None, (one["key"], one["kind"])))),
+            f"from {notes.beginning(one)}",
+            notes.length(one),
+            number(one["total"]),
+            f"then {notes.ending(one)}" if one["ended_by"] not in (None, "recovered") else "",
+        )
+        for one in worst
+    ]
+    yield from ("  " + line.rstrip() for line in aligned(rows))
+
+
 def coefficients(model: Summary) -> Iterator[str]:
     terms = [("(intercept)", model["intercept"]), *model["coefficients"].items()]
-    shown = [(shortened(name), number(value)) for name, value in terms[: MOST_COEFFICIENTS + 1]]
-    yield "Coefficients"
-    yield from ("  " + line for line in aligned(shown))
+    errors = {
+        name: f"± {error:.2g}" for name, error in model["stderr"].items() if error is not None
+    }
+    shown = [
+        (shortened(n), number(v), errors.get(n, "")) for n, v in terms[: MOST_COEFFICIENTS + 1]
+    ]
+    yield "Coefficients of the straight line, ± a standard error"
+    yield from ("  " + line.rstrip() for line in aligned(shown))
     if len(terms) > len(shown):
         yield f"  and {len(terms) - len(shown):,} more, which --json gives"
 
 
 def model_table(models: list[Summary]) -> Iterator[str]:
-    header = ("Model", "Records", "Accepted", "Outliers", "Changes", "Error", "Last value")
+    header = (
+        "Model",
+        "Records",
+        "Accepted",
+        "Outliers",
+        "Changes",
+        "Error",
+        "Last value",
+        "Episodes",
+    )
     counts = ("records", "accepted", "outliers", "regime_changes")
     rows = [
         (
@@ -71,6 +108,7 @@ def model_table(models: list[Summary]) -> Iterator[str]:
             *(f"{model[field]:,}" for field in counts),
             number(model["mae"]),
             number(model["last_value_mae"]),
+            f"{len(model['episodes']) + model['episodes_dropped']:,}",
         )
         for model in models[:MOST_MODELS]
     ]

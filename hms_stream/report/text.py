@@ -24,6 +24,13 @@ def share(part: float, whole: float) -> str:
     return f"{part / whole:.1%}" if whole else "–"
 
 
+def duration(seconds: float) -> str:
+    for unit, size, least in ("day", 86_400, 4), ("hour", 3600, 2), ("minute", 60, 2):
+        if seconds >= least * size:
+            return counted(round(seconds / size), unit)
+    return counted(round(seconds), "second")
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

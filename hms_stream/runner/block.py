@@ -1,10 +1,16 @@
 """The records that are fit to reach a model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
+
+from hms_stream.named.cells import TRUTH, meaning_of
+from hms_stream.runner.objects import key_text
+from hms_stream.runner.records import Records
+
+LONGEST_TRUTH = 7  # characters, with some padding
 
 
 @dataclass(frozen=True)
@@ -13,19 +19,45 @@ class Block:
     target: np.ndarray  # NaN: predict only
     numbers: Mapping[str, np.ndarray]
     is_text: Mapping[str, np.ndarray]
+    texts: Mapping[str, np.ndarray] = field(default_factory=dict)  # None in a cell that is no text
+
+    @classmethod
+    def of(
+        cls, records: Records, key_ids: np.ndarray, target: np.ndarray, *reserved: object
+    ) -> Self:
+        """Without the `reserved` columns. True and false become 1 and 0."""
+        numbers = {n: column for n, column in records.numbers.items() if n not in reserved}
+        is_text, texts = dict(records.is_text), {}
+        for name in numbers.keys() & records.texts.keys() & is_text.keys():
+            cells = np.where(is_text[name], records.texts[name], None)
+            words = {c for c in set(cells) if c and len(c) <= LONGEST_TRUTH}
+            if truths := {c: TRUTH[t] for c in words if (t := c.strip().lower()) in TRUTH}:
+                found = np.array([truths.get(cell, np.nan) for cell in cells])
+                numbers[name], is_text[name] = (
+                    np.fmax(numbers[name], found),
+                    is_text[name] & np.isnan(found),
+                )
+            texts[name] = np.where(is_text[name], cells, None)
+        return cls(key_ids, target, numbers, is_text, texts)
 
     def __len__(self) -> int:
         return len(self.target)
 
     def __getitem__(self, rows: slice | np.ndarray) -> Self:
-        return type(self)(
-            self.key_ids[rows],
-            self.target[rows],
-            {name: column[rows] for name, column in self.numbers.items()},
-            {name: column[rows] for name, column in self.is_text.items()},
-        )
+        columns = self.numbers, self.is_text, self.texts
+        taken = ({name: column[rows] for name, column in some.items()} for some in columns)
+        return type(self)(self.key_ids[rows], self.target[rows], *taken)
 
     def matrix(self, names: list[str]) -> np.ndarray:
         """A row for each record, a column for each name."""
         columns = [self.numbers[name] for name in names]
         return np.array(columns, dtype=float).reshape(len(names), len(self)).T
+
+    def values(self, name: str, with_numbers: bool) -> np.ndarray:
+        """A column as the values of a category, with None for a missing one."""
+        cells = self.texts[name] if name in self.texts else np.full(len(self), None)
+        known = {cell: (cell and str(meaning_of(cell))) or None for cell in set(cells)}
+        values = np.array([*map(known.__getitem__, cells)], object)
+        if with_numbers and len(rows := np.flatnonzero(np.isfinite(self.numbers[name]))):
+            values[rows] = [*map(key_text, self.numbers[name][rows].tolist())]
+        return values

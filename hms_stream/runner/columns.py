@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from hms_stream.core.options import MAX_WIDTH
+from hms_stream.named.timestamps import read_text
 from hms_stream.runner.block import Block
-from hms_stream.runner.rule import TEXT, is_in_doubt, reason_to_ignore
+from hms_stream.runner.kept import KEPT, REVIEWS, Kept
+from hms_stream.runner.rule import TEXT, TIMESTAMP, is_in_doubt, reason_to_ignore
 from hms_stream.runner.settings import Settings
 
-REVIEWS = (8, 16, 32, 64, 128, 256, 512)
-KEPT = REVIEWS[-1]
 # A feed may invent field names for ever. These keep its models narrow, and its state small.
 # They do not bind a table, whose header has an end.
 MAX_LATE_FEATURES = 256
@@ -41,12 +41,24 @@ class Columns:
         self.room = MAX_WIDTH  # for more features from records that name their own fields
         self.is_overfull = False  # a column of a table has found no room
         self.records_kept = 0
-        self._kept = np.full((2, KEPT), np.nan)  # key ids and targets
-        self._kept_numbers: dict[str, np.ndarray] = {}
+        self.kept = Kept()
+        self._block = self.kept.block()
+        self.takes_text = True  # as categories; a state from before those keeps its features
+        self.dated: dict[str, bool] = {}  # whether each column's first text was a date or a time
 
     @property
     def features(self) -> list[str]:
         return [name for name, verdict in self.verdicts.items() if verdict is None]
+
+    @property
+    def text_features(self) -> dict[str, bool]:
+        """The columns whose text goes to the models, and whether their numbers count as text too."""
+        chosen = self.settings.features or ()
+        return {
+            name: self.verdicts[name] == TEXT
+            for name, is_dated in self.dated.items()
+            if self.takes_text and not is_dated and (self.verdicts[name] == TEXT or name in chosen)
+        }
 
     @property
     def ignored(self) -> dict[str, str]:
@@ -63,7 +75,7 @@ class Columns:
 
     @property
     def final(self) -> bool:
-        return self.settings.features is not None or self.records_kept >= KEPT
+        return self.records_kept >= KEPT
 
     def records_until_review(self) -> int | None:
         if self.final:
@@ -80,8 +92,7 @@ class Columns:
         """Whether a review may well find that a column which has been judged is no feature."""
         if self.final:
             return False
-        rows = slice(self.records_kept)
-        return is_in_doubt(self._kept_numbers[name][rows], self.texts[name], self._kept[0, rows])
+        return is_in_doubt(self._block.numbers[name], self.texts[name], self._block.key_ids)
 
     def observe(self, block: Block, fixed_columns: bool) -> None:
         """Take in the next records, which must not run past a review."""
@@ -91,12 +102,16 @@ class Columns:
         for name in block.numbers.keys() & self.texts.keys():
             if self.verdicts.get(name) == TEXT:
                 self.lost_numbers[name] += int(np.isfinite(block.numbers[name]).sum())
+        for name in sorted((block.texts.keys() & self.verdicts.keys()) - self.dated.keys()):
+            if first := next(filter(None, block.texts[name]), None):
+                self.dated[name] = read_text(first) is not None
         if not self.final:
-            self._keep(block)
+            self.kept.add(block, list(self.verdicts))
+            self.records_kept, self._block = self.kept.count, self.kept.block()
 
-    def review(self, fixed_columns: bool) -> Block | None:
-        """Judge all columns again. If the features change, give the records to learn anew."""
-        before, kept = self.features, self._kept_block()
+    def review(self, fixed_columns: bool) -> Block:
+        """Judge all columns again, and give the records that they were judged by."""
+        kept = self._block
         self.room, self.is_overfull = MAX_WIDTH, False
         verdicts = {
             name: self._verdict(name, values, self.texts[name], kept.key_ids)
@@ -106,13 +121,14 @@ class Columns:
         self._seat(verdicts, 0, fixed_columns)
         if self.final:
             self.settle()
-        return None if self.features == before else kept
+        return kept
 
     def settle(self) -> None:
         """Make the present choice final."""
         self.records_kept = KEPT
         self.room = min(self.room, MAX_LATE_FEATURES)
-        self._kept_numbers = {}
+        self.kept = Kept()
+        self._block = self.kept.block()
 
     def _judge_newcomers(self, block: Block, fixed_columns: bool) -> None:
         arrivals = []
@@ -167,23 +183,12 @@ class Columns:
         if name in self.settings.ignore:
             return IGNORED
         chosen = self.settings.features
+        if name in self.settings.timing.columns and name not in (chosen or ()):
+            return TIMESTAMP
         return None if chosen is None or name in chosen else NOT_CHOSEN
 
-    def _keep(self, block: Block) -> None:
-        rows = slice(self.records_kept, self.records_kept + len(block))
-        self._kept[:, rows] = block.key_ids, block.target
-        for name in self.verdicts:
-            if name not in self._kept_numbers:
-                self._kept_numbers[name] = np.full(KEPT, np.nan)
-            self._kept_numbers[name][rows] = block.numbers.get(name, np.nan)
-        self.records_kept = rows.stop
-
-    def _kept_block(self) -> Block:
-        key_ids, target = self._kept[:, : self.records_kept]
-        numbers = {name: column[: len(target)] for name, column in self._kept_numbers.items()}
-        return Block(key_ids.astype(np.int64), target, numbers, {})
-
     def dump(self) -> tuple[dict[str, Any], np.ndarray]:
+        texts, kept = self.kept.dump()
         meta = {
             "verdicts": self.verdicts,
             "blank": sorted(self.blank),
@@ -191,9 +196,11 @@ class Columns:
             "lost_numbers": dict(sorted((+self.lost_numbers).items())),
             "room": self.room,
             "records_kept": self.records_kept,
+            "takes_text": self.takes_text,
+            "dated": dict(sorted(self.dated.items())),
+            "kept_texts": texts,
         }
-        kept = np.vstack([self._kept, *self._kept_numbers.values()])
-        return meta, kept[:, : 0 if self.final else self.records_kept]
+        return meta, kept
 
     def restore(self, meta: dict[str, Any], kept: np.ndarray) -> None:
         self.verdicts = dict(meta["verdicts"])
@@ -202,6 +209,8 @@ class Columns:
         self.lost_numbers = Counter(meta["lost_numbers"])
         self.room = int(meta["room"])
         if kept.size:
-            numbers = dict(zip(self.verdicts, kept[2:], strict=True))
-            self._keep(Block(kept[0], kept[1], numbers, {}))
-        self.records_kept = int(meta["records_kept"])
+            self.kept.restore(list(self.verdicts), meta.get("kept_texts", {}), kept)
+        self.records_kept, self._block = int(meta["records_kept"]), self.kept.block()
+        self.takes_text, self.dated = bool(meta.get("takes_text")), dict(meta.get("dated", {}))
+        if "dated" not in meta and self.settings.features is not None:  # format 1 kept none then
+            self.settle()

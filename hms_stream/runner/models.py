@@ -3,14 +3,16 @@
 from collections import Counter
 from itertools import pairwise
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hms_stream.core.alarms.episodes import episode_of
 from hms_stream.core.options import Options
 from hms_stream.core.results import Steps
 from hms_stream.named.model import NamedModel
 from hms_stream.runner.block import Block
+from hms_stream.runner.episodes import News
 from hms_stream.runner.results import STEP_FIELDS, Results
 
 Key = str | None  # None: the one model of a stream without keys
@@ -33,6 +35,14 @@ TALLY = np.dtype(
         ("scored", "i8"),  # the records in both sums of errors
     ]
 )
+
+
+class Inputs(NamedTuple):
+    """What the models take from a block."""
+
+    features: list[str]
+    text_features: dict[str, bool]
+    times: np.ndarray
 
 
 class KeyedModels:
@@ -59,41 +69,57 @@ class KeyedModels:
         self.models.append(NamedModel(self.options) if model is None else model)
         self.changed.add(key_id)
 
-    def update(self, block: Block, features: list[str], results: Results, rows: np.ndarray) -> None:
+    def update(self, block: Block, inputs: Inputs, results: Results, rows: np.ndarray) -> None:
         """Predict and learn the block, and write the answers into those `rows` of `results`."""
-        order, steps = self._learn(block, features, results.events)
+        order, steps, news = self._learn(block, inputs, results.events)
+        if len(inputs.times):
+            results.time[rows] = inputs.times
         rows, key_ids, target = rows[order], block.key_ids[order], block.target[order]
-        for name in STEP_FIELDS:
+        for name in *STEP_FIELDS, "expected", "alarm":
             getattr(results, name)[rows] = np.concatenate([getattr(s, name) for s in steps])
         results.target[rows], results.model[rows] = target, key_ids
         results.index[rows] = self._count(key_ids)
+        in_rows = (one._replace(row=int(rows[one.row])) for one in news)
+        results.news.extend(sorted(in_rows, key=attrgetter("row")))
         known = ~np.isnan(target)
         self._score(key_ids[known], target[known], results.prediction[rows][known])
 
-    def relearn(self, block: Block, features: list[str]) -> None:
+    def relearn(self, block: Block, inputs: Inputs) -> None:
         """Start over from all the records so far. Answers already given stay in the errors."""
         for key_id in np.unique(block.key_ids):
             self.models[key_id] = NamedModel(self.options)
-        self._learn(block, features, Counter())
+        self._learn(block, inputs, Counter())
 
     def _learn(
-        self, block: Block, features: list[str], events: Counter[str]
-    ) -> tuple[np.ndarray | slice, list[Steps]]:
-        """One call for each key. Gives the order in which records were taken, and the steps."""
+        self, block: Block, inputs: Inputs, events: Counter[str]
+    ) -> tuple[np.ndarray | slice, list[Steps], list[News]]:
+        """One call for each key. Gives the order in which records were taken, and what came of it."""
         order = np.argsort(block.key_ids, kind="stable") if len(self.models) > 1 else slice(None)
-        names = [name for name in features if name in block.numbers]
+        names = [name for name in inputs.features if name in block.numbers]
         X, y, key_ids = block.matrix(names)[order], block.target[order], block.key_ids[order]
+        t = inputs.times[order] if len(inputs.times) else inputs.times
         starts = _starts(key_ids)
         present = key_ids[starts].tolist()
         self.changed.update(present)
         models = [self.models[key_id] for key_id in present]
+        texts = {
+            name: block.values(name, with_numbers)[order]
+            for name, with_numbers in inputs.text_features.items()
+            if name in block.numbers
+            and not all(name in model.layout.categories.identifiers for model in models)
+        }
         events.subtract(count_events(models))
-        steps = [
-            model.update_columns(names, X[start:stop], y[start:stop])
-            for model, (start, stop) in zip(models, pairwise([*starts, len(y)]), strict=True)
-        ]
+        steps, news = [], []
+        for key_id, (start, stop) in zip(present, pairwise([*starts, len(y)]), strict=True):
+            model, own = self.models[key_id], slice(start, stop)
+            first, own_texts = model.engine.records, {n: values[own] for n, values in texts.items()}
+            with model.engine.listening() as heard:
+                steps.append(model.update_columns(names, X[own], y[own], t=t[own], texts=own_texts))
+            news += [
+                News(start + at - first, key_id, episode_of(e, model.names)) for at, e in heard
+            ]
         events.update(count_events(models))
-        return order, steps
+        return order, steps, news
 
     def _count(self, key_ids: np.ndarray) -> np.ndarray:
         """Count records, sorted by key. Gives each one's position in its model's stream."""

@@ -2,12 +2,11 @@
 
 import json
 import math
-import re
 import struct
-import unicodedata
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from itertools import chain, repeat, starmap
 from numbers import Number
 from operator import itemgetter
@@ -18,6 +17,7 @@ import msgspec
 import numpy as np
 
 from hms_stream.core.options import MAX_WIDTH
+from hms_stream.named.cells import number_in, tidied
 from hms_stream.runner.records import Records
 
 MAX_BYTES = 1 << 20
@@ -26,14 +26,6 @@ MAX_FIELDS = 2 * MAX_WIDTH
 MAX_NAME_LENGTH = 1000
 MAX_CELLS = 1 << 20  # in one run, which has a cell for each field in each of its records
 
-NUMBER = re.compile(r"\s*[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|inf|infinity)\s*", re.I | re.A)
-MISSING = frozenset(
-    {
-        *("", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "none", "nil", "missing", "mm"),
-        *("\\n", "?", ".", "-", "--", "---", "–", "—"),
-        *("#n/a", "#na", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
-    }
-)
 TOO_MANY_FIELDS = "too many fields"
 TOO_DEEP = f"nested too deep: the limit is {MAX_DEPTH} levels"
 
@@ -117,11 +109,16 @@ def to_records(
         positions=positions,
         numbers={name: numbers[name] for name in cells},
         is_text=is_text,
+        texts={name: np.array([*map(_text, cells[name])], object) for name in is_text},
         keys=None if key is None else list(map(key_text, cells.get(key, [None] * len(objects)))),
         faults=faults,
         fixed_columns=False,
     )
     yield records, cells
+
+
+def _text(value: Any) -> str:
+    return str(value) if isinstance(value, str | date | np.datetime64) else ""
 
 
 def _fault(value: Any) -> str:
@@ -211,9 +208,7 @@ def _read_cells(values: list[Any]) -> tuple[np.ndarray, np.ndarray]:
 def to_number(value: Any) -> float | None:
     """NaN for a missing value, None for what is no number."""
     if isinstance(value, str):
-        if NUMBER.fullmatch(value):
-            return float(value)
-        return math.nan if value.strip().lower() in MISSING else None
+        return number_in(value)
     if value is None:
         return math.nan
     try:
@@ -227,7 +222,7 @@ def to_number(value: Any) -> float | None:
 def key_text(value: Any) -> str | None:
     """7, 7.0 and "7" are one sensor."""
     if isinstance(value, str):
-        return unicodedata.normalize("NFC", value).replace("\xa0", " ").strip() or None
+        return tidied(value) or None
     if isinstance(value, float):
         return None if math.isnan(value) else repr(value).removesuffix(".0")
     if isinstance(value, bool):

@@ -23,6 +23,8 @@ class Records:
     # For columns that hold text or dates in this run: True where a cell does. Empty cells and
     # missing-value codes are not text.
     is_text: Mapping[str, np.ndarray] = field(default_factory=dict)
+    # For the same columns: each cell as a string. Only those that are text mean anything.
+    texts: Mapping[str, np.ndarray] = field(default_factory=dict)
     # Each record's key as text, None where it has none; None if the stream is not keyed.
     keys: Sequence[str | None] | None = None
     # Why a record could not be read, by its row in this run. Its numbers are NaN.
@@ -40,6 +42,7 @@ class Records:
             positions=self.positions[rows],
             numbers={name: column[rows] for name, column in self.numbers.items()},
             is_text={name: column[rows] for name, column in self.is_text.items()},
+            texts={name: column[rows] for name, column in self.texts.items()},
             keys=None if self.keys is None else self.keys[rows],
             faults={row - start: why for row, why in self.faults.items() if start <= row < stop},
         )

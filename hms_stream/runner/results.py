@@ -5,7 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hms_stream.runner.episodes import News
+
 STEP_FIELDS = ("prediction", "low", "high", "loss", "accept_probability", "accepted", "outlier")
+LATER_FIELDS = ("time", "expected", "alarm")  # in outputs, they follow all that came before them
+ARRAYS = ("target", *STEP_FIELDS, *LATER_FIELDS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,21 +24,26 @@ class Results:
     accept_probability: np.ndarray
     accepted: np.ndarray
     outlier: np.ndarray
+    time: np.ndarray  # seconds since 1970 on the plant's clock, or NaN
+    expected: np.ndarray
+    alarm: np.ndarray
     model: np.ndarray  # the number of its model, in the order of Runner.models
     index: np.ndarray  # the position in its own model's stream, as in sample() and reservoir()
     refused: dict[int, str] = field(default_factory=dict)  # why a row reached no model
     events: Counter[str] = field(default_factory=Counter)  # what the models counted meanwhile
+    news: list[News] = field(default_factory=list)  # in the order of the rows
 
     @classmethod
     def blank(cls, count: int) -> "Results":
-        arrays = {name: np.full(count, np.nan) for name in ("target", *STEP_FIELDS)}
-        arrays |= {name: np.zeros(count, bool) for name in ("accepted", "outlier")}
+        arrays = {name: np.full(count, np.nan) for name in ARRAYS}
+        arrays |= {name: np.zeros(count, bool) for name in ("accepted", "outlier", "alarm")}
         arrays |= {name: np.full(count, -1) for name in ("model", "index")}
-        return cls(**arrays, refused={}, events=Counter())
+        return cls(**arrays, refused={}, events=Counter(), news=[])
 
     def put(self, start: int, part: "Results") -> None:
         """Fill in the answers for the rows from `start` on."""
-        for name in ("target", *STEP_FIELDS, "model", "index"):
+        for name in (*ARRAYS, "model", "index"):
             getattr(self, name)[start : start + len(part.target)] = getattr(part, name)
         self.refused.update({start + row: why for row, why in part.refused.items()})
         self.events.update(part.events)
+        self.news.extend(news._replace(row=start + news.row) for news in part.news)

@@ -20,6 +20,7 @@ EPOCH_SECONDS = (6e8, 4.2e9)  # 1989 to 2103
 EPOCH_UNITS = (1, 1e3, 1e6, 1e9)
 SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
 EARLIEST_DATE = 1900_01_01  # as a number; the other ways to write a recent time give more
+PACKED_MINUTES = (1990_01_01_0000, 2100_01_01_0000)  # a hundred times that, with seconds
 FEWEST_STEPS = 5  # before the values alone count as evidence
 MOST = 0.9
 
@@ -30,7 +31,7 @@ def reason_to_ignore(name: str, values: np.ndarray, texts: int, key_ids: np.ndar
     values, key_ids = values[present], key_ids[present]
     if len(values) < max(texts, 1):
         return TEXT
-    words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+    words = words_of(name)
     runs = _steps(values, key_ids)
     if any(_is_timestamp(values, steps, bool(words & TIME_WORDS)) for steps in runs):
         return TIMESTAMP
@@ -39,6 +40,14 @@ def reason_to_ignore(name: str, values: np.ndarray, texts: int, key_ids: np.ndar
     if INDEX.fullmatch(name) or (UNNAMED_FIRST.fullmatch(name) and _are_whole(values)):
         return COUNTER
     return None
+
+
+def is_timestamp(name: str, values: np.ndarray, key_ids: np.ndarray) -> bool:
+    return reason_to_ignore(name, values, 0, key_ids) == TIMESTAMP
+
+
+def words_of(name: str) -> set[str]:
+    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
 
 
 def is_in_doubt(values: np.ndarray, texts: int, key_ids: np.ndarray) -> bool:
@@ -63,10 +72,15 @@ def _steps(values: np.ndarray, key_ids: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 def _is_timestamp(values: np.ndarray, steps: np.ndarray, named_so: bool) -> bool:
     is_serial = (values > SPREADSHEET_DAYS[0]) & (values < SPREADSHEET_DAYS[1])
+    low, high = PACKED_MINUTES
     if named_so and _mostly(values >= EARLIEST_DATE):
         return True
     if named_so and _mostly(is_serial) and _mostly(steps >= 0):  # a cycle time goes up and down
         return True
+    if any(
+        _mostly((values > low * unit) & (values < high * unit)) for unit in (1, 100)
+    ) and _mostly(steps >= 0):
+        return len(steps) >= FEWEST_STEPS and bool(steps.any())
     first, last = EPOCH_SECONDS
     in_range = any(_mostly((values > first * u) & (values < last * u)) for u in EPOCH_UNITS)
     return in_range and len(steps) >= FEWEST_STEPS and bool(steps.any()) and _mostly(steps >= 0)

@@ -11,11 +11,13 @@ from hms_stream.named.model import NamedModel
 from hms_stream.runner.block import Block
 from hms_stream.runner.codes import CodeWatch
 from hms_stream.runner.columns import Columns
-from hms_stream.runner.models import Key, KeyedModels
+from hms_stream.runner.models import Inputs, Key, KeyedModels
 from hms_stream.runner.names import quoted
 from hms_stream.runner.records import Records
 from hms_stream.runner.results import Results
+from hms_stream.runner.rule import is_timestamp
 from hms_stream.runner.settings import Settings
+from hms_stream.runner.times import Times
 from hms_stream.runner.width import WidthGuard
 
 MAX_KEY_LENGTH = 1000
@@ -33,6 +35,7 @@ class Runner:
         self.origin = dict(origin or {})  # for Kafka, the topic and partition
         self.columns = Columns(settings)
         self.width = WidthGuard(self.columns)
+        self.times = Times().obey(settings.timing)
         self.keyed = KeyedModels(settings.options)
         self.codes: defaultdict[str, CodeWatch] = defaultdict(CodeWatch)
         self.records = 0
@@ -43,6 +46,22 @@ class Runner:
     def models(self) -> dict[Key, NamedModel]:
         """Until `columns.final`, a later `feed` may put new models in their place."""
         return dict(zip(self.keyed.ids, self.keyed.models, strict=True))
+
+    @property
+    def categories(self) -> list[str]:
+        """The columns of text that some model has taken as features."""
+        used = {name for model in self.keyed.models for name in model.layout.categories.names}
+        return [name for name in self.columns.verdicts if name in used]
+
+    @property
+    def numeric_features(self) -> list[str]:
+        """Those in which text is out of place. One that --features names may be a category."""
+        wordy = self.columns.text_features
+        return [
+            n
+            for n in self.columns.features
+            if n not in wordy or (n in self.codes and self.codes[n].low < np.inf)
+        ]
 
     @property
     def learned(self) -> int:
@@ -72,20 +91,39 @@ class Runner:
 
         while (count := self.columns.records_until_review()) and count <= len(block):
             self._learn(records, block[:count], results, rows[:count])
-            kept = self.columns.review(records.fixed_columns)
-            self.width.check_table(records.source)
-            if kept:
-                self.keyed.relearn(kept, self.columns.features)
+            self._review(records)
             block, rows = block[count:], rows[count:]
         self._learn(records, block, results, rows)
         return results
+
+    def _review(self, records: Records) -> None:
+        """If the features or the time change, the records so far are learned anew."""
+        columns = self.columns
+        before = columns.features, columns.text_features
+        kept = columns.review(records.fixed_columns)
+        self.width.check_table(records.source)
+        if self._seek_time(kept) or (columns.features, columns.text_features) != before:
+            self.times.rewind()
+            self.keyed.relearn(kept, self._inputs(kept))
+
+    def _seek_time(self, block: Block) -> bool:
+        unused = [name for name in block.numbers if self.columns.verdicts.get(name)]
+        numeric = [
+            name for name in unused if is_timestamp(name, block.numbers[name], block.key_ids)
+        ]
+        return self.times.seek(block, self.settings.ignore, numeric)
+
+    def _inputs(self, block: Block) -> Inputs:
+        return Inputs(self.columns.features, self.columns.text_features, self.times.read(block))
 
     def _learn(self, records: Records, block: Block, results: Results, rows: np.ndarray) -> None:
         self.columns.observe(block, records.fixed_columns)
         self.width.check_table(records.source)
         if len(block):
+            if not self.times.is_sought:
+                self._seek_time(block[:1])
             features = self.columns.features
-            self.keyed.update(block, features, results, rows)
+            self.keyed.update(block, self._inputs(block), results, rows)
             self.codes[self.settings.target].observe(block.target)
             for name in block.numbers.keys() & features:
                 self.codes[name].observe(block.numbers[name])
@@ -100,9 +138,7 @@ class Runner:
         unusable[list(records.faults)] = True
 
         key_ids = self._key_ids(records.keys, ~unusable, refused)
-        reserved = (name, self.settings.key)
-        numbers = {n: column for n, column in records.numbers.items() if n not in reserved}
-        block = Block(key_ids, target, numbers, records.is_text)
+        block = Block.of(records, key_ids, target, name, self.settings.key)
         rows = np.flatnonzero(~unusable & (key_ids >= 0))
         return (block[rows] if refused else block), rows
 

@@ -18,6 +18,7 @@ from hms_stream.runner.checkpoint import SUFFIX, Checkpoint
 from hms_stream.runner.codes import CodeWatch
 from hms_stream.runner.runner import Runner
 from hms_stream.runner.settings import Settings
+from hms_stream.runner.times import Times
 
 ENTRY_KIND = "keyed model"
 BLOB = "blob:"
@@ -83,6 +84,7 @@ class State:
             "refused_keys": runner.refused_keys,
             "wide_in_a_row": runner.width.in_a_row,
             "columns": columns,
+            "times": runner.times.dump(),
             "codes": {name: asdict(watch) for name, watch in sorted(runner.codes.items())},
         }
         arrays = {BLOB + name: np.frombuffer(data, np.uint8) for name, data in self.blobs.items()}
@@ -171,6 +173,7 @@ def _restore(
         runner.refused_keys = list(meta["refused_keys"])
         runner.width.in_a_row = int(meta.get("wide_in_a_row", 0))
         runner.columns.restore(meta["columns"], head.arrays["kept"])
+        runner.times = Times(**meta.get("times", {})).obey(runner.settings.timing)
         runner.codes.update({name: CodeWatch(**watch) for name, watch in meta["codes"].items()})
         for key_id in range(meta["keys"]):
             entry = storage.unpack(entries.pop(key_id), source, ENTRY_KIND)

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from hms_stream.core import health
+from hms_stream.core.alarms.watch import is_armed
 from hms_stream.runner.columns import EMPTY, UNSEEN
+from hms_stream.runner.episodes import plain
 from hms_stream.runner.models import TALLY
 from hms_stream.runner.runner import Runner
 
@@ -18,7 +20,10 @@ def summarize(runners: Sequence[Runner]) -> dict[str, Any]:
     """Describe one runner, or those of a topic's partitions, which share their settings."""
     skipped = sum((runner.skipped for runner in runners), Counter[str]())
     texts = sum((runner.columns.texts for runner in runners), Counter[str]())
-    features = list(dict.fromkeys(name for r in runners for name in r.columns.features))
+    features = list(dict.fromkeys(name for r in runners for name in features_of(r)))
+    numeric = {name for runner in runners for name in runner.numeric_features}
+    layouts = [model.layout for runner in runners for model in runner.keyed.models]
+    clock = next((runner.times.columns for runner in runners if runner.times.columns), [])
     judged_last = sorted(runners, key=lambda runner: bool(runner.keyed.ids))
     ignored = {name: why for r in judged_last for name, why in r.columns.ignored.items()}
     if not any(runner.keyed.ids for runner in runners):  # no record got as far as its columns
@@ -33,11 +38,22 @@ def summarize(runners: Sequence[Runner]) -> dict[str, Any]:
         "key": runners[0].settings.key if runners else None,
         "features": features,
         "ignored": {name: ignored[name] for name in sorted(ignored.keys() - set(features))},
-        "text_in_features": {name: texts[name] for name in features if texts[name]},
+        "text_in_features": {
+            name: texts[name] for name in features if texts[name] and name in numeric
+        },
         "suspected_missing_codes": _suspected_codes(runners),
         "refused_keys": [key for runner in runners for key in runner.refused_keys],
+        "time": ",".join(clock) or None,
+        "without_time": sum(runner.times.unread for runner in runners),
+        "dates_in_doubt": any(r.times.doubted and not r.times.order for r in runners),
+        "identifiers": sorted({str(n) for one in layouts for n in one.categories.identifiers}),
         "models": [model for runner in runners for model in _models(runner)],
     }
+
+
+def features_of(runner: Runner) -> list[str]:
+    used = {*runner.columns.features, *runner.categories}
+    return [name for name in runner.columns.verdicts if name in used]
 
 
 def _models(runner: Runner) -> Iterator[dict[str, Any]]:
@@ -52,6 +68,11 @@ def _models(runner: Runner) -> Iterator[dict[str, Any]]:
             "stalled": health.is_stalled(model.engine.model),
             "intercept": _plain(model.intercept),
             "coefficients": {name: _plain(weight) for name, weight in model.weights.items()},
+            "stderr": {name: _plain(error) for name, error in model.stderr.items()},
+            "curved": model.engine.model.curve.bent,
+            "watching": is_armed(model.engine.model.watch),
+            "alarm": model.engine.model.watch.alarm,
+            "episodes": [plain(episode) for episode in model.operator.episodes()],
         }
 
 

@@ -9,10 +9,11 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, overload
 
 from pyspark.sql import DataFrame, Row, functions
-from pyspark.sql.types import StructType
+from pyspark.sql.types import NumericType, StringType, StructType
 
 from hms_stream.core.options import Options
 from hms_stream.errors import HMSError, HMSWarning
+from hms_stream.named.categories import MAX_VALUES
 from hms_stream.named.model import NamedModel
 from hms_stream.spark import workers
 from hms_stream.spark.columns import choose_features, column
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 FAN_IN = 16  # states in one merge
 SHOWN_NOTES = 5
+IDENTIFIER_NOTE = f"{{!r}} has over {MAX_VALUES} values, so it is left out as an identifier."
 REGIME_NOTE = (
     "The line changes along the rows of a partition, so the model is a compromise. Add a key or "
     "a feature that tells the stretches apart, or fit only the latest."
@@ -35,11 +37,18 @@ def fit(
     target: str,
     features: Iterable[str] | None = None,
     key: None = None,
+    time: str | None = None,
     **options: Any,
 ) -> HMSRegressor: ...
 @overload
 def fit(
-    df: DataFrame, *, target: str, features: Iterable[str] | None = None, key: str, **options: Any
+    df: DataFrame,
+    *,
+    target: str,
+    features: Iterable[str] | None = None,
+    key: str,
+    time: str | None = None,
+    **options: Any,
 ) -> dict[Any, HMSRegressor]: ...
 def fit(
     df: DataFrame,
@@ -47,6 +56,7 @@ def fit(
     target: str,
     features: Iterable[str] | None = None,
     key: str | None = None,
+    time: str | None = None,
     **options: Any,
 ) -> HMSRegressor | dict[Any, HMSRegressor]:
     """Run the operator on each partition of a DataFrame, and merge the results.
@@ -59,9 +69,11 @@ def fit(
     target
         The column to predict.
     features
-        Numeric or boolean columns. None: all of them but the target and the key.
+        Columns of numbers, booleans or text. None: all of them but the target, key and time.
     key
         A column. With it, the result is a dict with a model for each of its values.
+    time
+        A column of timestamps, which are read in the session's zone, or of seconds since 1970.
     **options
         Those of `HMSRegressor`. With a seed, the same partitions give the same result.
 
@@ -71,9 +83,9 @@ def fit(
     """
     from hms_stream.learners.regressor import HMSRegressor  # executors need not load River
 
-    names = choose_features(df, target, features, key)
-    learn = partial(workers.learn_partition, names, checked(options))
-    rows = numbers_by_key(df, [target, *names], key)
+    names = choose_features(df, target, features, key, time)
+    learn = partial(workers.learn_partition, names, time, checked(options))
+    rows = columns_by_key(df, [target, *names], key, time)
     schema = StructType([rows.schema["key"], *workers.STATE_FIELDS])
     states = rows.mapInArrow(learn, schema).persist()
     try:
@@ -97,9 +109,15 @@ def checked(options: dict[str, Any]) -> Options:
     return Options(**options)
 
 
-def numbers_by_key(df: DataFrame, names: list[str], key: str | None) -> DataFrame:
-    """The key, then the columns as doubles. Within a partition each key keeps its rows' order."""
-    numbers = [column(name).cast("double").alias(f"c{j}") for j, name in enumerate(names)]
+def columns_by_key(df: DataFrame, names: list[str], key: str | None, time: str | None) -> DataFrame:
+    """The key, the time, and the columns. Within a partition each key keeps its rows' order."""
+    kinds = {field.name: field.dataType for field in df.schema}
+    clock = functions.lit(None) if time is None else column(time)
+    is_dated = time is not None and not isinstance(kinds[time], NumericType)
+    numbers = [clock.cast("timestamp_ntz" if is_dated else "double").alias("time")]
+    for j, name in enumerate(names):
+        kind = "string" if isinstance(kinds[name], StringType) else "double"
+        numbers.append(column(name).cast(kind).alias(f"c{j}"))
     if key is None:
         return df.select(functions.lit(0).alias("key"), *numbers)
     place = functions.monotonically_increasing_id().alias("place")
@@ -124,5 +142,6 @@ def load(rows: Iterable[Row], keyed: bool) -> tuple[dict[Any, NamedModel], list[
         models[key] = model = NamedModel.from_bytes(bytes(state), workers.label(first, last))
         if model.engine.model.regime.changes.count:
             own_notes.append(REGIME_NOTE)
+        own_notes += [IDENTIFIER_NOTE.format(name) for name in model.layout.categories.identifiers]
         notes += [f"Key {key!r}: {note}" if keyed else note for note in own_notes]
     return models, notes

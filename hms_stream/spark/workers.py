@@ -12,9 +12,12 @@ from pyspark.sql.types import ArrayType, BinaryType, IntegerType, StringType, St
 
 from hms_stream.core.engine import Engine
 from hms_stream.core.options import Options
+from hms_stream.core.times import as_times
 from hms_stream.errors import HMSWarning
 from hms_stream.merging.named import merge_models
 from hms_stream.merging.settling import settle
+from hms_stream.named.categories import MAX_LENGTH
+from hms_stream.named.cells import tidied
 from hms_stream.named.layout import Layout
 from hms_stream.named.model import NamedModel
 
@@ -29,19 +32,27 @@ KEPT_NOTES = 5
 
 
 def learn_partition(
-    names: list[str], options: Options, batches: Iterable[pa.RecordBatch]
+    names: list[str], time: str | None, options: Options, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    """Takes the key, the target and the features, sorted by key: one model at a time is held."""
+    """Takes the key, time, target and features, sorted by key: one model at a time is held."""
     task = TaskContext.get()
     partition = task.partitionId() if task else 0
     runs = (run for batch in batches for run in runs_of_one_key(batch))
     for _, same_key in groupby(runs, lambda run: repr(run[0][0].as_py())):  # NaN equals itself
-        model = blank_model(names, options)
+        model = None
         with noting_warnings() as notes:
             for run in same_key:
-                y, *features = (c.to_numpy(zero_copy_only=False) for c in run.columns[1:])
-                X = np.column_stack(features) if features else np.empty((len(y), 0))
-                model.update_columns(names, X, y)
+                t, y, *features = (c.to_numpy(zero_copy_only=False) for c in run.columns[1:])
+                numbers = {n: c for n, c in zip(names, features, strict=True) if c.dtype != object}
+                texts = {
+                    n: values_in(c)
+                    for n, c in zip(names, features, strict=True)
+                    if n not in numbers
+                }
+                X = np.array([*numbers.values()]).reshape(len(numbers), len(y)).T
+                model = model or blank_model([*numbers], time, options)
+                model.update_columns([*numbers], X, y, t=as_times(t, len(y)), texts=texts)
+        assert model
         settle(model.engine)
         yield state_row(run[0][:1], partition, partition, model, notes)
 
@@ -66,11 +77,17 @@ def runs_of_one_key(batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
         yield batch.slice(start, stop - start)
 
 
-def blank_model(names: list[str], options: Options) -> NamedModel:
+def values_in(texts: np.ndarray) -> list[str | None]:
+    known = {text: tidied(text or "")[:MAX_LENGTH] or None for text in set(texts)}
+    return [known[text] for text in texts]
+
+
+def blank_model(names: list[str], time: str | None, options: Options) -> NamedModel:
     """It has every column from the start, even one that is empty in this partition."""
     engine, layout, missing = Engine(options), Layout(sparse=False), np.full(len(names), np.nan)
     engine.widen(missing)
     layout.add(names, missing)
+    layout.time = time
     return NamedModel.around(engine, layout)
 
 

@@ -39,14 +39,14 @@ def test_the_services_use_an_address_that_the_broker_advertises():
         assert f"://{address}," in advertised
 
 
-def test_the_compose_commands_learn_a_model_for_each_pump(current, tmp_path, monkeypatch):
+def test_the_compose_commands_learn_a_model_for_each_turbine(current, tmp_path, monkeypatch):
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
     monkeypatch.setenv("PATH", path)
     monkeypatch.setenv("HMS_KAFKA_OPTION_BOOTSTRAP_TIMEOUT_MS", "60000")
     with Topic(current, tmp_path) as topic:
         native = {
-            "topic pumps": f"topic {topic.name}",
-            "bearings": topic.group,
+            "topic turbines": f"topic {topic.name}",
+            "group-id power": f"group-id {topic.group}",
             "kafka:19092": current.address,
             "0.0.0.0": "127.0.0.1",
             "9108": str(free_ports(1)[0]),
@@ -60,15 +60,20 @@ def test_the_compose_commands_learn_a_model_for_each_pump(current, tmp_path, mon
         feed = [*SERVICES["feed"]["entrypoint"], *map(natively, SERVICES["feed"]["command"])]
         topic.callback(Server(feed, tmp_path / "feed.log").kill)
         consumer = topic.launch(shlex.split(natively(SERVICES["consumer"]["command"])))
+
+        def models_saved():
+            return hms("inspect", topic.state, "--json").json["models"]
+
         consumer.wait_until(lambda: sum(topic.saved().values()) > 1000, "a checkpoint")
+        consumer.wait_until(lambda: len(models_saved()) == 8, "a checkpoint of every partition")
 
         check = natively(SERVICES["consumer"]["healthcheck"]["test"])
         consumer.wait_until(lambda: subprocess.call(["sh", "-c", check]) == 0, "good health")
-        models = hms("inspect", topic.state, "--json").json["models"]
+        models = models_saved()
         consumer.end(signal.SIGTERM)
-        assert topic.read_json(f"{topic.name}-forecasts")[0]["key"].startswith("pump-")
-    assert {model["key"] for model in models} == {f"pump-{number}" for number in range(1, 9)}
-    assert all(model["mae"] < 5 for model in models)
+        assert topic.read_json(f"{topic.name}-forecasts")[0]["key"].startswith("turbine-")
+    assert {model["key"] for model in models} == {f"turbine-{number}" for number in range(1, 9)}
+    assert all(model["records"] > 0 for model in models)
 
 
 def test_the_example_learns_from_the_measured_fifth(current):

@@ -1,32 +1,97 @@
-"""When targets are later than usual, the forecast fades from the recent past to the plain line."""
+"""When the last target is older than usual, the forecast fades from it to the plain one.
 
-from hms_stream.core.jit import inlined
-from hms_stream.core.state.parts import part
+It fades as the plain forecast's errors have been seen to: by their correlation over such a gap.
+"""
 
+import math
+
+import numpy as np
+
+from hms_stream.core.jit import compiled, helper, inlined
+from hms_stream.core.state.parts import array, part
+from hms_stream.core.state.rows import Numbers, latest
+
+ERRORS = 1000  # enough to tell a correlation of 0.1 from chance
+OCTAVES = 9  # gaps of 1, 2, 4 ... targets; the last has no correlation by decree
 GAP_GAIN = 0.1  # the usual gap follows the last ten or so
-NEGLIGIBLE = 1e-6  # smaller shares and gaps are 0, which takes the quick way
+NEGLIGIBLE = 1e-6  # a smaller gap is 0
+STEEPER = 2.0  # a correlation rises faster towards a gap of 0 than it falls beyond the usual one
+KEPT = 0.7  # of the correlations, for each full ring of new errors
 
 
 @part
 class Fade:
-    share: float = 1.0  # of the recent past in the forecast
-    persistence: float = 0.0  # of the line's errors, from one target to the next
-    unlabelled: int = 0  # records since the last target
-    usual_gap: float = 0.0
+    errors: Numbers
+    correlations: np.ndarray = array(OCTAVES)
+    time: float = math.nan  # of the last target
+    by_chance: float = 1.0  # the standard error of those
+    last_error: float = math.nan  # NaN if it was far off
+    unlabelled: int = 0  # records since then
+    usual_gap: float = 0.0  # in records
 
 
 @inlined
-def miss_target(fade: Fade) -> None:
-    fade.unlabelled += 1
-    if fade.unlabelled > fade.usual_gap:
-        fade.share *= 1.0 - (1.0 - fade.persistence) / (1.0 + fade.usual_gap)
-        fade.share *= fade.share > NEGLIGIBLE
+def lateness_of(fade: Fade, time: float, usual_step: float) -> float:
+    """The age of the last target, in usual gaps."""
+    by_time = abs(time - fade.time) / usual_step
+    return by_time if 0 < by_time < math.inf else (fade.unlabelled + 1) / (fade.usual_gap + 1)
 
 
 @inlined
-def get_target(fade: Fade) -> None:
+def share_of_past(fade: Fade, lateness: float) -> float:
+    return 1.0 if lateness <= 1 else faded(fade.correlations, math.log2(lateness))
+
+
+@inlined
+def share_of_last_error(fade: Fade, lateness: float) -> float:
+    """Soon after a sparse target, its whole error is a better guess than what will be left of it."""
+    usual, later = fade.correlations[0], fade.correlations[1]
+    if lateness >= 1 or np.isnan(fade.last_error) or not usual > fade.by_chance / 2:
+        return 0.0
+    # Back along the trend from two gaps to one, but no more than if it decayed evenly.
+    now = min(usual * (later / usual) ** (STEEPER * math.log2(lateness)), usual**lateness)
+    return (now - usual) / (1.0 - usual)
+
+
+@helper
+def faded(correlations: np.ndarray, octave: float) -> float:
+    if not (octave < OCTAVES - 1 and correlations[0] > 0):
+        return 0.0
+    below = int(octave)
+    between = correlations[below] + (octave - below) * (
+        correlations[below + 1] - correlations[below]
+    )
+    return between / correlations[0]
+
+
+@inlined
+def get_target(fade: Fade, time: float) -> None:
     if fade.unlabelled or fade.usual_gap:
         gap = min(fade.unlabelled, 2 * fade.usual_gap + 1)  # one outage is no habit
         fade.usual_gap += GAP_GAIN * (gap - fade.usual_gap)
         fade.usual_gap *= fade.usual_gap > NEGLIGIBLE
-    fade.unlabelled, fade.share = 0, 1.0
+    fade.unlabelled, fade.time = 0, time
+
+
+def measure_persistence(fade: Fade, far: float, fresh: int) -> tuple[float, float]:
+    """Gives the correlation of each error with the next: without far ones, and with them cut."""
+    errors, found = latest(fade.errors) / far, np.zeros(OCTAVES)
+    correlate(np.where(np.abs(errors) < 1, errors, 0.0), found[:-1])
+    kept = KEPT ** (fresh / ERRORS) if fade.errors.count > ERRORS else 0.0
+    fade.by_chance = 1 / math.sqrt(len(errors) + 1)
+    falling = np.minimum.accumulate((found - fade.by_chance).clip(0.0))
+    fade.correlations[:] = kept * fade.correlations + (1 - kept) * falling
+    correlate(errors.clip(-1.0, 1.0), of_all := np.zeros(1))
+    return found[0], of_all[0]
+
+
+@compiled
+def correlate(errors: np.ndarray, out: np.ndarray) -> None:
+    squares = 0.0
+    for error in errors:
+        squares += error * error
+    for octave in range(len(out)):
+        later, total = errors[1 << octave :], 0.0
+        for i in range(len(later)):
+            total += later[i] * errors[i]
+        out[octave] = total / squares if squares > 0 else 0.0

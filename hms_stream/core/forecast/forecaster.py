@@ -1,14 +1,19 @@
-"""The forecast of each record: a line, the lag model where that does better, or a held value."""
+"""The forecast of each record: a plain one, the lag model where that does better, or a held value."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from hms_stream.core.forecast.bounds import Bounds, bounded, is_within, widen_bounds
-from hms_stream.core.forecast.fade import get_target, miss_target
-from hms_stream.core.forecast.lags import beats_line, forecast_step, forget_lags
-from hms_stream.core.forecast.spread import SURPRISES, Spread
+from hms_stream.core.forecast.fade import (
+    get_target,
+    lateness_of,
+    share_of_last_error,
+    share_of_past,
+)
+from hms_stream.core.forecast.guess import Guess
+from hms_stream.core.forecast.lags import TARGET, beats_plain, forecast_step, forget_lags
+from hms_stream.core.forecast.spread import GAIN, SURPRISES, Spread, note_surprise
 from hms_stream.core.forecast.tracking import (
     SWITCHED_OFF,
     Tracking,
@@ -18,8 +23,9 @@ from hms_stream.core.forecast.tracking import (
 from hms_stream.core.jit import inlined
 from hms_stream.core.method.lines import line_at
 from hms_stream.core.method.score import FAR, Score
+from hms_stream.core.noise import Point, deviation_at, follow_error, restart_noise
 from hms_stream.core.state.parts import PerFeature, array, inner, part
-from hms_stream.core.state.rows import Numbers
+from hms_stream.core.state.rows import Numbers, Record, next_place
 
 
 @part
@@ -27,14 +33,7 @@ class Forecaster:
     spread: Spread
     tracking: Tracking | None
     bounds: Bounds = inner()
-    line: np.ndarray = array(PerFeature(1))  # the tracker's, or else the plain one
-
-
-class Guess(NamedTuple):
-    value: float
-    deviation: float  # of its error
-    by_line: float
-    by_lags: float
+    line: np.ndarray = array(PerFeature(1))  # the tracker's, or else the estimate's
 
 
 def blank_forecaster(track: bool) -> Forecaster:
@@ -46,59 +45,88 @@ def blank_forecaster(track: bool) -> Forecaster:
 
 @inlined
 def forecast(
-    forecaster: Forecaster, x: np.ndarray, plain: np.ndarray, centre: np.ndarray, score: Score
+    forecaster: Forecaster,
+    x: np.ndarray,
+    point: Point,
+    plain: float,
+    curved: bool,
+    seconds: float,
+    centre: np.ndarray,
+    score: Score,
 ) -> Guess:
-    """`plain` is the estimate's line. This changes nothing that is saved."""
-    tracking, line, deviation = forecaster.tracking, forecaster.line, forecaster.spread.deviation
-    best = by_lags = by_line = line_at(line, x, centre)
+    """`curved`: the `plain` forecast is the curve's. `seconds` is the usual time between targets.
+
+    This changes nothing that is saved.
+    """
+    tracking, line, share = forecaster.tracking, forecaster.line, 1.0
+    deviation = deviation_at(forecaster.spread.noise, point)
+    best = by_lags = tracked = plain
     if tracking:
-        lags, share = tracking.lags, tracking.fade.share
+        lags, lateness = tracking.lags, lateness_of(tracking.fade, point.time, seconds)
+        share = share_of_past(tracking.fade, lateness)
+        best = by_lags = tracked = plain if curved else line_at(line, x, centre)
         if lags.rows:
-            by_lags = forecast_step(lags, x, line, centre, FAR * max(score.scale, deviation))
-            best = by_lags if beats_line(lags) else by_line
+            by_lags = forecast_step(lags, x, point, line, centre, FAR * max(score.scale, deviation))
+            best = by_lags if beats_plain(lags) else tracked
+        early = share_of_last_error(tracking.fade, lateness)
+        if early > 0:
+            best += early * (plain + tracking.fade.last_error - best)
         if share < 1.0:
-            best = share * best + (1.0 - share) * line_at(plain, x, centre)
+            best = share * best + (1.0 - share) * plain
             deviation += (1.0 - share) * max(score.scale - deviation, 0.0)
         if not np.isnan(tracking.held):
-            return Guess(tracking.held, deviation, by_line, by_lags)
+            return Guess(tracking.held, deviation, point, plain, tracked, by_lags, share)
     if not is_within(forecaster.bounds, best) and forecaster.bounds.lowest < math.inf:
         anchor = line_at(line, centre, centre)
         if tracking and tracking.lags.rows:
-            anchor = tracking.lags.last[0]
+            anchor = tracking.lags.last[TARGET]
         best = bounded(forecaster.bounds, best, anchor, score.far)
-    return Guess(best, deviation, by_line, by_lags)
+    return Guess(best, deviation, point, plain, tracked, by_lags, share)
 
 
 @inlined
 def see_target(
-    forecaster: Forecaster, guess: Guess, x: np.ndarray, y: float, repeats: int, score: Score
+    forecaster: Forecaster, guess: Guess, record: Record, repeats: int, seconds: float, score: Score
 ) -> None:
     """`repeats` is how often this target has come just before."""
-    tracking, bounds, believed = forecaster.tracking, forecaster.bounds, True
+    tracking, bounds, y, believed = forecaster.tracking, forecaster.bounds, record.y, True
     if tracking:
         tracking.held = y if repeats >= SWITCHED_OFF else math.nan
         if tracking.awake:
-            believed = follow_target(
-                tracking, x, y, repeats > 0, guess.by_line, guess.by_lags,
-                forecaster.spread.deviation, bounds, score,
-            )  # fmt: skip
+            believed = follow_target(tracking, record, repeats > 0, guess, seconds, bounds, score)
         if believed:
-            get_target(tracking.fade)
+            get_target(tracking.fade, record.time)
+            is_near = abs(y - guess.value) < 2 * FAR * max(score.scale, guess.deviation)
+            tracking.fade.last_error = y - guess.plain if is_near else math.nan
         else:
-            miss_target(tracking.fade)
+            tracking.fade.unlabelled += 1
     if believed:
-        widen_bounds(bounds, y, min(abs(y - guess.by_line), abs(y - guess.by_lags)), score.far)
+        widen_bounds(bounds, y, min(abs(y - guess.tracked), abs(y - guess.by_lags)), score.far)
 
 
 @inlined
 def see_no_target(forecaster: Forecaster) -> None:
     if forecaster.tracking:
-        miss_target(forecaster.tracking.fade)
+        forecaster.tracking.fade.unlabelled += 1
+
+
+@inlined
+def see_error(
+    forecaster: Forecaster, guess: Guess, y: float, will_be_read: bool, scaled: bool
+) -> None:
+    """Of a sound record. `will_be_read`: the next refit comes before the rings lose it."""
+    spread, tracking, error = forecaster.spread, forecaster.tracking, y - guess.value
+    follow_error(spread.noise, guess.point, error, GAIN)
+    if will_be_read and scaled:
+        note_surprise(spread, abs(error) / guess.deviation)
+    if will_be_read and tracking:
+        tracking.fade.errors.table[next_place(tracking.fade.errors)] = y - guess.plain
 
 
 def forget_sizes(forecaster: Forecaster) -> None:
     """What was learned in a far quieter or wilder time would outvote all to come."""
     forecaster.bounds.lowest, forecaster.bounds.highest = math.inf, -math.inf
+    restart_noise(forecaster.spread.noise, 1.0)
     if forecaster.tracking:
         forget_lags(forecaster.tracking.lags)
         forecaster.tracking.jumps.depth = 0

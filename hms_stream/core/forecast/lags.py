@@ -1,7 +1,7 @@
-"""Predicts the target's next step from the features' steps and from the recent past.
+"""Predicts the target's next step from the steps of `expected` and of the features, and the past.
 
 Real sensor errors persist from record to record. One regression covers the remedies: the last
-value, the line plus its recent error, slopes fitted on differences, momentum, and every mix of
+value, the curve plus its recent error, slopes fitted on differences, momentum, and every mix of
 them. Rows are weighed by their error, which makes it a least-absolute-deviations fit.
 """
 
@@ -9,30 +9,49 @@ import math
 
 import numpy as np
 
+from hms_stream.core.forecast.profile import Profile, slot_of
 from hms_stream.core.jit import helper, inlined
 from hms_stream.core.linalg import solve
 from hms_stream.core.method.huber import ridge_for
-from hms_stream.core.state.parts import PAST, PerFeature, array, part
+from hms_stream.core.noise import Point
+from hms_stream.core.state.parts import PAST, PerFeature, array, inner, part
 
-TERMS = 11  # in the target's units; the features' own steps follow
-LINE_STEP = 4  # the term that says how far the line has moved
+# The columns of the past: the target and `expected`, and then the features.
+TARGET, EXPECTED, FIRST_FEATURE = range(3)
+# Where each group of terms begins. All are in the target's units, but for the features' own steps.
+OF_TARGET, OF_LINE, OF_OWN, OF_CURVE, WHEN_CALM, WHEN_RESTED, OF_PROFILE, TERMS = (
+    0,
+    3,
+    8,
+    11,
+    16,
+    18,
+    20,
+    22,
+)
+GAP, STEP = 0, 1  # in the line's and the curve's group: from the last target, and since then
 FAST_GAIN, SLOW_GAIN = 0.3, 0.05  # running means over about 3 and 20 records
-MEMORY = 3000  # records
+CALM = 2.0  # usual steps of `expected`, under which its error persists most
+MEMORY = 1000  # records
 ROWS_PER_TERM = 30  # the memory is longer where it would hold fewer
-ERROR_MEMORY = 0.998  # the contest with the line follows the last 500 or so records
-MUST_SAVE = 0.99  # of the line's error: in a tie the simpler forecast wins
+YOUNG_ROWS = 10  # for each term; on fewer, the ridge is stronger than usual
+ERROR_MEMORY = 0.998  # the contest with the plain forecast follows the last 500 or so records
+MUST_SAVE = 0.99  # of its error: in a tie the simpler forecast wins
 
 
 @part
 class Lags:
     rows: int = 0  # learned since it last woke
-    line_error: float = 0.0
+    plain_error: float = 0.0
     own_error: float = 0.0
-    # The target, and then the features: in the last two records, and as running means.
-    last: np.ndarray = array(PerFeature(1), fill=PAST)
-    before: np.ndarray = array(PerFeature(1), fill=PAST)
-    fast: np.ndarray = array(PerFeature(1), fill=PAST)
-    slow: np.ndarray = array(PerFeature(1), fill=PAST)
+    rested: bool = False  # whether the last target was a repeat
+    usual_step: float = 0.0  # of `expected`
+    profile: Profile = inner()
+    # The past: the last two records, and running means.
+    last: np.ndarray = array(PerFeature(FIRST_FEATURE), fill=PAST)
+    before: np.ndarray = array(PerFeature(FIRST_FEATURE), fill=PAST)
+    fast: np.ndarray = array(PerFeature(FIRST_FEATURE), fill=PAST)
+    slow: np.ndarray = array(PerFeature(FIRST_FEATURE), fill=PAST)
     coefficients: np.ndarray = array(PerFeature(TERMS))
     moments: np.ndarray = array(PerFeature(TERMS))
     gram: np.ndarray = array(PerFeature(TERMS), PerFeature(TERMS))  # its lower triangle
@@ -41,58 +60,89 @@ class Lags:
 
 @helper
 def forecast_step(
-    lags: Lags, x: np.ndarray, line: np.ndarray, centre: np.ndarray, room: float
+    lags: Lags, x: np.ndarray, point: Point, line: np.ndarray, centre: np.ndarray, room: float
 ) -> float:
-    """Fill `terms` for a record, and give the forecast. A missing feature has not moved.
+    """Fill `terms` for a record, and give the forecast.
 
-    The forecast stays within `room` of the last value, the line, or the line's step from there.
+    It stays within `room` of the last value, the line, the curve, or their steps from there.
     """
-    terms, coefficients, level = lags.terms, lags.coefficients, line[0]
-    lasts, befores, fasts, slows = lags.last, lags.before, lags.fast, lags.slow
-    now = before = fast = slow = own_before = own_fast = own_slow = 0.0
-    for j in range(1, len(x) + 1):
-        last, slope, own = lasts[j], line[j], coefficients[TERMS + j - 1]
-        if np.isnan(last):
-            terms[TERMS + j - 1] = 0.0
-            level += slope * centre[j - 1]
-            continue
-        step = 0.0 if np.isnan(x[j - 1]) else x[j - 1] - last
-        terms[TERMS + j - 1] = step
-        level += slope * last
-        now += slope * step
-        before += slope * (befores[j] - last)
-        fast += slope * (fasts[j] - last)
-        slow += slope * (slows[j] - last)
-        own_before += own * (befores[j] - last)
-        own_fast += own * (fasts[j] - last)
-        own_slow += own * (slows[j] - last)
-    last = lasts[0]
-    terms[0], terms[1], terms[2] = befores[0] - last, fasts[0] - last, slows[0] - last
-    terms[3], terms[4], terms[5], terms[6], terms[7] = level - last, now, before, fast, slow
-    terms[8], terms[9], terms[10] = own_before, own_fast, own_slow
-    step = 0.0
+    terms, coefficients = lags.terms, lags.coefficients
+    put_past(lags, TARGET, OF_TARGET)
+    put_features(lags, x, line, centre)
+    put_curve(lags, point)
+    step = low = high = 0.0
     for k in range(len(terms)):
         step += coefficients[k] * terms[k]
-    to_line = level - last + now
-    return last + min(max(step, min(0.0, now, to_line) - room), max(0.0, now, to_line) + room)
+    for group in OF_LINE, OF_CURVE:
+        moved, arrived = terms[group + STEP], terms[group + STEP] + terms[group + GAP]
+        low, high = min(low, moved, arrived), max(high, moved, arrived)
+    return lags.last[TARGET] + min(max(step, low - room), high + room)
 
 
 @inlined
-def beats_line(lags: Lags) -> bool:
-    return lags.own_error < MUST_SAVE * lags.line_error
+def put_past(lags: Lags, column: int, first: int) -> None:
+    terms, last = lags.terms, lags.last[column]
+    terms[first] = lags.before[column] - last
+    terms[first + 1], terms[first + 2] = lags.fast[column] - last, lags.slow[column] - last
 
 
 @inlined
-def compete(lags: Lags, line_error: float, own_error: float, cap: float) -> None:
-    shared = max(min(line_error, own_error) - cap, 0.0)  # a spike says nothing of either
-    lags.line_error = ERROR_MEMORY * lags.line_error + line_error - shared
+def put_features(lags: Lags, x: np.ndarray, line: np.ndarray, centre: np.ndarray) -> None:
+    """Their steps, and their past as seen through two sets of slopes. A missing one is still."""
+    terms, level = lags.terms, line[0]
+    now = before = fast = slow = own_before = own_fast = own_slow = 0.0
+    for j in range(len(x)):
+        column, slope, own = FIRST_FEATURE + j, line[j + 1], lags.coefficients[TERMS + j]
+        last = lags.last[column]
+        if np.isnan(last):
+            terms[TERMS + j] = 0.0
+            level += slope * centre[j]
+            continue
+        terms[TERMS + j] = step = 0.0 if np.isnan(x[j]) else x[j] - last
+        level += slope * last
+        now += slope * step
+        before += slope * (lags.before[column] - last)
+        fast += slope * (lags.fast[column] - last)
+        slow += slope * (lags.slow[column] - last)
+        own_before += own * (lags.before[column] - last)
+        own_fast += own * (lags.fast[column] - last)
+        own_slow += own * (lags.slow[column] - last)
+    terms[OF_LINE + GAP], terms[OF_LINE + STEP] = level - lags.last[TARGET], now
+    terms[OF_LINE + 2], terms[OF_LINE + 3], terms[OF_LINE + 4] = before, fast, slow
+    terms[OF_OWN], terms[OF_OWN + 1], terms[OF_OWN + 2] = own_before, own_fast, own_slow
+
+
+@inlined
+def put_curve(lags: Lags, point: Point) -> None:
+    terms, slot = lags.terms, slot_of(lags.profile, point)
+    gap, step = lags.last[EXPECTED] - lags.last[TARGET], point.expected - lags.last[EXPECTED]
+    calm = 1 / (1 + (step / (CALM * lags.usual_step)) ** 2) if lags.usual_step else 1.0
+    for group, share in (OF_CURVE, 1.0), (WHEN_CALM, calm), (WHEN_RESTED, 1.0 * lags.rested):
+        terms[group + GAP], terms[group + STEP] = share * gap, share * step
+    put_past(lags, EXPECTED, OF_CURVE + 2)
+    if not point.bent:  # they would share the line's coefficients, and be wrong once it bends
+        terms[OF_CURVE:OF_PROFILE].fill(0.0)
+    for k in range(2):
+        terms[OF_PROFILE + k] = lags.profile.table[slot, k] if slot >= 0 else 0.0
+
+
+@inlined
+def beats_plain(lags: Lags) -> bool:
+    return lags.own_error < MUST_SAVE * lags.plain_error
+
+
+@inlined
+def compete(lags: Lags, plain_error: float, own_error: float, cap: float) -> None:
+    shared = max(min(plain_error, own_error) - cap, 0.0)  # a spike says nothing of either
+    lags.plain_error = ERROR_MEMORY * lags.plain_error + plain_error - shared
     lags.own_error = ERROR_MEMORY * lags.own_error + own_error - shared
 
 
 @helper
 def learn_step(lags: Lags, y: float, weight: float) -> None:
-    terms, moments, gram, step = lags.terms, lags.moments, lags.gram, y - lags.last[0]
+    terms, moments, gram, step = lags.terms, lags.moments, lags.gram, y - lags.last[TARGET]
     lags.rows += 1
+    lags.usual_step += SLOW_GAIN * (abs(terms[OF_CURVE + STEP]) - lags.usual_step)
     for j in range(len(terms)):
         weighted = weight * terms[j]
         moments[j] += weighted * step
@@ -101,11 +151,12 @@ def learn_step(lags: Lags, y: float, weight: float) -> None:
 
 
 @helper
-def remember(lags: Lags, x: np.ndarray, y: float, afresh: bool) -> None:
+def remember(lags: Lags, x: np.ndarray, y: float, expected: float, afresh: bool) -> None:
     """Make this record the last one."""
     last, before, fast, slow = lags.last, lags.before, lags.fast, lags.slow
-    for j in range(len(x) + 1):
-        value = x[j - 1] if j else y
+    lags.rested = y == last[TARGET]
+    for j in range(len(last)):
+        value = y if j == TARGET else expected if j == EXPECTED else x[j - FIRST_FEATURE]
         if afresh or np.isnan(last[j]):
             last[j] = fast[j] = slow[j] = value
         elif np.isnan(value):
@@ -119,7 +170,7 @@ def refit_lags(lags: Lags, fresh: int) -> None:
     """Solve for the coefficients. The ridge pulls them towards repeating the last value."""
     size, gram = len(lags.terms), lags.gram.copy()
     rows = min(lags.rows, MEMORY)
-    ridge = ridge_for(1, rows) * (1 + 10 * (size + 2) / max(rows, 1))
+    ridge = ridge_for(1, rows) * (1 + YOUNG_ROWS * size / max(rows, 1))
     # A term that has hardly moved yet is held back as much as the target's own last step.
     gram.reshape(-1)[: TERMS * size + TERMS : size + 1] += ridge * gram[0, 0]
     lags.coefficients[:] = solve(gram, lags.moments, ridge)
@@ -130,5 +181,5 @@ def refit_lags(lags: Lags, fresh: int) -> None:
 
 def forget_lags(lags: Lags) -> None:
     if lags.rows:
-        lags.coefficients[:] = lags.moments[:] = lags.gram[:] = 0.0
-        lags.rows, lags.line_error, lags.own_error = 0, 0.0, 0.0
+        lags.coefficients[:] = lags.moments[:] = lags.gram[:] = lags.profile.table[:] = 0.0
+        lags.rows, lags.plain_error, lags.own_error, lags.usual_step = 0, 0.0, 0.0, 0.0

@@ -1,7 +1,7 @@
 """The usual size of the forecast's error, which sets intervals and outlier flags.
 
-The deviation follows the errors' median from record to record. An interval is that deviation
-times a quantile of recent *surprises*: errors, each measured in the deviation of its own time.
+An interval is the deviation at the operating point, times a quantile of recent *surprises*: errors,
+each measured in the deviation of its own time.
 """
 
 from statistics import NormalDist
@@ -9,31 +9,25 @@ from statistics import NormalDist
 import numpy as np
 
 from hms_stream.core.jit import inlined
-from hms_stream.core.method.huber import MEDIAN_DEVIATION
 from hms_stream.core.method.score import FAR, Score
-from hms_stream.core.state.parts import part
+from hms_stream.core.noise import Noise
+from hms_stream.core.state.parts import inner, part
 from hms_stream.core.state.rows import Numbers, held, next_place
 
 DEFAULT_LEVEL = 0.9
-GAIN = 1.04  # a record: tenfold in 60 records, with a jitter of about a sixth
+GAIN = 0.04  # a record: tenfold in 60 records, with a jitter of about a sixth
 SURPRISES = 1000  # enough for a 99% interval
-LEAST, MOST = 1e-3, 3.0  # the deviation over the line's own scale
+LEAST, MOST = 1e-3, 3.0  # the overall deviation over the line's own scale
 STEP_DEVIATIONS = 0.8 * FAR  # in one step of the sensor at the most, so that it is no outlier
+TAIL, SPIKE = 0.95, 8.0  # the quantile that tells how heavy the tails are, of surprises under this
 
 
 @part
 class Spread:
     surprises: Numbers
-    deviation: float = 1.0
-    least: float = 0.0
+    noise: Noise = inner()
     quantile: float = NormalDist().inv_cdf((1 + DEFAULT_LEVEL) / 2)
-
-
-@inlined
-def follow_error(spread: Spread, error: float) -> None:
-    larger = abs(error) > MEDIAN_DEVIATION * spread.deviation
-    moved = spread.deviation * (1 / GAIN + larger * (GAIN - 1 / GAIN))
-    spread.deviation = max(moved, spread.least)
+    tails: float = 1.0  # how much farther they reach than Gaussian ones
 
 
 @inlined
@@ -42,9 +36,12 @@ def note_surprise(spread: Spread, surprise: float) -> None:
 
 
 def recalibrate(spread: Spread, score: Score) -> None:
-    spread.least = max(LEAST * score.scale, score.resolution / STEP_DEVIATIONS)
-    spread.deviation = min(max(spread.deviation, spread.least), MOST * score.scale)
+    noise, surprises = spread.noise, np.sort(held(spread.surprises))
+    noise.least = max(LEAST * score.scale, score.resolution / STEP_DEVIATIONS)
+    noise.overall = min(max(noise.overall, noise.least), MOST * score.scale)
     spread.quantile = conformal_quantile(spread, DEFAULT_LEVEL)
+    if count := int(np.searchsorted(surprises, SPIKE)):
+        spread.tails = max(surprises[int(TAIL * count)] / NormalDist().inv_cdf((1 + TAIL) / 2), 1.0)
 
 
 def deviations_for(spread: Spread, level: float) -> float:

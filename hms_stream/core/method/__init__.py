@@ -5,4 +5,5 @@ score       a record's Huber loss against that line
 accept      the Metropolis-Hastings rule
 reservoir   where accepted records go
 refit       the Huber estimator on the reservoir: the next pilot, and the estimate
+variance    how sure that estimate is
 """

@@ -17,6 +17,7 @@ from hms_stream.core.linalg import (
 
 TAU_IN_DEVIATIONS = 1.345  # 95% as efficient as least squares on Gaussian noise
 MEDIAN_DEVIATION = 0.6744897501960817  # the median of |N(0, 1)|
+CHANCE_GAP = 3.0, 25.0  # a chi-square under so many for each coefficient, plus so many, is chance
 FAST_DESCENT = 0.25  # a step's gain over the last one's, under which the old Gram matrix will do
 
 
@@ -54,6 +55,11 @@ def huber_losses(residuals: np.ndarray, tau: float) -> np.ndarray:
 def robust_deviation(residuals: np.ndarray) -> float:
     """The standard deviation, were the residuals Gaussian, from their median size (MAD)."""
     return median(np.abs(residuals)) / MEDIAN_DEVIATION
+
+
+def is_chance(chi_square: float, coefficients: int) -> bool:
+    """Whether two lines are no farther apart than noise would put them."""
+    return chi_square < CHANCE_GAP[0] * coefficients + CHANCE_GAP[1]
 
 
 @formula

@@ -4,34 +4,47 @@ import numpy as np
 
 from hms_stream.core import health
 from hms_stream.core.forecast.lags import refit_lags
+from hms_stream.core.forecast.profile import open_profile
 from hms_stream.core.forecast.spread import recalibrate
 from hms_stream.core.forecast.tracking import wake_or_sleep
 from hms_stream.core.guards.regime import alarming_run, telling_run
 from hms_stream.core.method.refit import HORIZONS
 from hms_stream.core.model import Model, width_of
 from hms_stream.core.options import Options
+from hms_stream.core.refitting.recurve import look_after_curve
 from hms_stream.core.refitting.roll import roll
 from hms_stream.core.refitting.start import rows_for_new_start, start
-from hms_stream.core.schedule import needs_review, plan, plan_warm_up
+from hms_stream.core.schedule import is_due, needs_review, plan, plan_warm_up
 from hms_stream.core.state.rows import latest
 
 
 @np.errstate(all="ignore")  # what overflows is found afterwards, and started afresh
+def refit_what_is_due(model: Model, options: Options) -> None:
+    if is_due(model.schedule, alarming_run(model.regime)):
+        refit(model, options)
+    else:
+        look_after_curve(model, options)
+
+
+@np.errstate(all="ignore")
 def refit(model: Model, options: Options) -> None:
     schedule, forecaster, tracking = model.schedule, model.forecaster, model.forecaster.tracking
     reviewing, fresh = needs_review(schedule), schedule.records
     if not model.pilot.stands:
-        residuals = start(model, options, latest(model.window))
+        start(model, options, latest(model.window))
     else:
-        residuals = roll(model, options, reviewing)
+        roll(model, options, reviewing)
         if (rows := rows_for_new_start(model, options)) is not None:
-            residuals = start(model, options, rows)
+            start(model, options, rows)
+    look_after_curve(model, options)
     if tracking and tracking.awake:
         refit_lags(tracking.lags, fresh)
+        if model.clock.step:
+            open_profile(tracking.lags.profile)
     if reviewing:
         recalibrate(forecaster.spread, model.score)
         if tracking:
-            wake_or_sleep(tracking, residuals, model.score.far, young=not model.pilot.stands)
+            wake_or_sleep(tracking, model.score.far, fresh, young=not model.pilot.stands)
     health.check_acceptance(model)
     plan_next(model, options)
 

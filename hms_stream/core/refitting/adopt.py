@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hms_stream.core.curve.curve import leads
 from hms_stream.core.method.accept import rescore
 from hms_stream.core.method.averages import chosen
 from hms_stream.core.method.huber import Problem
@@ -29,7 +30,8 @@ def adopt_pilot(
     rescale(score, scale, options, known)
     mend_missed_slopes(model, recent, line, residuals)
     model.pilot.line[:] = uncentred(line, centre)
-    rescore(model.chain, model.pilot.line, centre, score.tau)
+    if not leads(model.curve):  # else the state keeps its loss against the curve
+        rescore(model.chain, model.pilot.line, centre, score.tau)
     return residuals
 
 

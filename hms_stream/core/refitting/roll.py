@@ -6,7 +6,7 @@ from hms_stream.core.forecast.tracker import track
 from hms_stream.core.guards.leverage import to_problem
 from hms_stream.core.linalg import mean_square_gap
 from hms_stream.core.method.averages import chosen, judge
-from hms_stream.core.method.huber import Fit, ridge_for
+from hms_stream.core.method.huber import Fit, is_chance, ridge_for
 from hms_stream.core.method.lines import centred
 from hms_stream.core.method.refit import average_in, fit_reservoir
 from hms_stream.core.model import Model, all_averages
@@ -17,11 +17,9 @@ from hms_stream.core.schedule import space_reviews
 from hms_stream.core.state.rows import held, newest
 
 LEAST_ROWS = 2  # in the reservoir, for each coefficient
-CHANCE_GAP = 3.0, 25.0  # a chi-square under so many for each coefficient, plus so many, is chance
 
 
-def roll(model: Model, options: Options, reviewing: bool) -> np.ndarray:
-    """Gives the residuals of the recent records."""
+def roll(model: Model, options: Options, reviewing: bool) -> None:
     schedule, window, score, estimate = model.schedule, model.window, model.score, model.estimate
     count = max(schedule.records, 1)
     schedule.unreviewed = 0 if reviewing else schedule.unreviewed - 1
@@ -51,7 +49,6 @@ def roll(model: Model, options: Options, reviewing: bool) -> np.ndarray:
     model.counts.refits += 1
     if not (fit and is_steady(model, fit)):
         schedule.unreviewed = 0
-    return residuals
 
 
 def refit_reservoir(model: Model, pilot: np.ndarray) -> Fit | None:
@@ -72,5 +69,4 @@ def is_steady(model: Model, fit: Fit) -> bool:
     """Whether the average of all fits does best, and this fit is no farther from it than chance."""
     averages, scale = model.estimate.averages, model.score.scale
     gap = mean_square_gap(fit.line, chosen(averages), fit.information) / scale / scale
-    limit = CHANCE_GAP[0] * len(fit.line) + CHANCE_GAP[1]
-    return not averages.shortened and gap * model.reservoir.latest.limit < limit
+    return not averages.shortened and is_chance(gap * model.reservoir.latest.limit, len(fit.line))

@@ -53,15 +53,15 @@ def rows_for_new_start(model: Model, options: Options) -> np.ndarray | None:
     return latest(window) if void or (doubted and outdone_on(latest(window), False)) else None
 
 
-def start(model: Model, options: Options, rows: np.ndarray) -> np.ndarray:
-    """Fit a pilot on these rows, and give its residuals. With enough of them, the chain starts."""
+def start(model: Model, options: Options, rows: np.ndarray) -> None:
+    """Fit a pilot on these rows. With enough of them, the chain starts."""
     score, forecaster = model.score, model.forecaster
     recent, line, residuals = fit_from_scratch(model, options, rows)
     for averages in all_averages(model):
         restart(averages, line)
     if is_unlike(model.regime, score.scale):
         forget_sizes(forecaster)
-    model.regime.first_scale = forecaster.spread.deviation = score.scale
+    model.regime.first_scale = forecaster.spread.noise.overall = score.scale
     take_in(forecaster.bounds, recent.y, residuals, score.far)
     if model.pilot.stands or len(rows) >= options.pilot_rows(width_of(model)):
         start_chain(model, rows, recent, residuals)
@@ -69,7 +69,6 @@ def start(model: Model, options: Options, rows: np.ndarray) -> np.ndarray:
             ridge = ridge_for(len(line) - 1, len(rows), score.scale, score.spread)
             track(tracking.trackers, recent, line, residuals, score.scale, ridge, None)
     publish_lines(model)
-    return residuals
 
 
 def fit_from_scratch(
@@ -91,6 +90,7 @@ def start_chain(model: Model, rows: np.ndarray, recent: Problem, residuals: np.n
     reservoir = model.reservoir
     begin_at(model.chain, recent, model.ranges.centre, residuals, model.score.tau)
     reservoir.latest.count = model.schedule.unreviewed = 0
+    model.curve.lead = 0.0
     reserve(reservoir.latest, len(rows))
     reserve(reservoir.sample, len(rows))
     offer_rows(model, rows, not model.pilot.stands)

@@ -4,6 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from hms_stream.core.forecast.lags import OF_CURVE, TERMS
+from hms_stream.core.state.rows import TIME
+
 Fields = dict[str, Any]
 
 # The new path of each part, and its fields. Where a name has changed, the old one follows it.
@@ -23,11 +26,12 @@ SCALARS = {
     "acceptance": "offered_before=checked_offered accepted_before=checked_accepted"
     " ever_stalled=collapsed",
     "warned": "of_width=warned_width",
-    "forecaster.spread": "deviation quantile",
+    "forecaster.spread": "quantile",
+    "forecaster.spread.noise": "overall=deviation",
     "forecaster.bounds": "lowest highest",
     "forecaster.tracking": "awake",
-    "forecaster.tracking.fade": "share=fade persistence unlabelled usual_gap",
-    "forecaster.tracking.lags": "rows=lags line_error own_error=lag_error",
+    "forecaster.tracking.fade": "unlabelled usual_gap",
+    "forecaster.tracking.lags": "rows=lags plain_error=line_error own_error=lag_error",
     "forecaster.tracking.jumps": "depth=jump_depth kind=jump_kind size=jump_size"
     " origin=jump_from landing=jump_to taken=jump_taken",
 }
@@ -39,8 +43,12 @@ SWITCHED_OFF = 200  # repeats after which the target was forecast to stay
 HUDDLE = 0.2  # widths from the centre to a quartile, if Gaussian
 
 
+def width(arrays: dict[str, np.ndarray]) -> int:
+    return arrays["vectors"].shape[1] - 1
+
+
 def migrate(meta: Fields, arrays: dict[str, np.ndarray]) -> tuple[Fields, Fields]:
-    """The scalars and the arrays of format 2. What is new is learned at the next refit."""
+    """The scalars and the arrays of format 2. Fields that are left out start blank."""
     old = meta["registers"]
     scalars, new = scalars_of(old, arrays), arrays_of(old, arrays)
     vectors, reservoir = arrays["vectors"], arrays["reservoir"]
@@ -73,13 +81,9 @@ def scalars_of(old: Fields, arrays: dict[str, np.ndarray]) -> Fields:
         "reservoir.key": old["sample_key"] % 2**64,
         "score.resolution": old["resolution"],
         "score.spread": old["scale"],
-        "repeats.rest": np.nan,
         "repeats.habit": repeating / (1 - repeating),
-        "repeats.debt": 0.0,
-        "schedule.unreviewed": 0,
-        "acceptance.stalled": False,
         "warned.of_stall": old["collapsed"] == 2,
-        "forecaster.spread.least": 0.0,
+        "curve.memory.key": (old["sample_key"] + 1) % 2**64,
         "forecaster.spread.surprises.count": len(arrays["surprises"]),
         "forecaster.tracking.held": old["last_y"] if old["repeats"] >= SWITCHED_OFF else np.nan,
     }
@@ -90,11 +94,16 @@ def arrays_of(old: Fields, arrays: dict[str, np.ndarray]) -> Fields:
     stores = {"window": "window", "reservoir.latest": "reservoir", "reservoir.sample": "sample"}
     new = {f"{path}.table": np.delete(arrays[name], SURPRISE, 1) for path, name in stores.items()}
     new |= {f"ranges.{name}": vectors[row, 1:] for row, name in RANGES.items()}
-    new |= {f"{lags}.{name}": vectors[row] for row, name in LAGS.items()}
+    new |= {f"{lags}.{n}": np.insert(vectors[row], 1, vectors[row, 0]) for row, n in LAGS.items()}
+    new["window.table"][:, TIME] = np.nan
+    curve_terms = [OF_CURVE] * (TERMS - OF_CURVE)
+    lag_model = np.insert(np.insert(lag_model, curve_terms, 0, 1), np.add(curve_terms, 2), 0, 0)
     return new | {
         "pilot.line": vectors[PILOT],
         "estimate.line": vectors[ESTIMATE],
         "forecaster.line": vectors[CHALLENGER if old["challenged"] else TRACKER],
+        "curve.line": vectors[ESTIMATE],
+        "curve.centre": new["ranges.centre"],
         "ranges.huddle": HUDDLE * new["ranges.width"],
         # They were sorted, and a ring would forget the smallest first.
         "forecaster.spread.surprises.table": np.random.default_rng(0).permutation(

@@ -14,7 +14,7 @@ from numba.extending import NativeValue, models, register_model, type_callable, 
 from numba.np.arrayobj import populate_array
 from numba.np.numpy_support import from_dtype
 
-WORD = 8  # bytes in an address, a length or a float
+WORD = 8  # bytes in an address or a length
 
 
 class PartType(types.Type):
@@ -23,14 +23,15 @@ class PartType(types.Type):
         super().__init__(name)
 
 
-def register(part: Any, inner: dict[str, Any]) -> None:
-    """`inner` gives the class of each field that is a part."""
+def register(part: Any, inner: dict[str, Any], elements: dict[str, type]) -> None:
+    """`inner` gives the class of each field that is a part, and `elements` that of each array."""
 
     def field_type(name: str, kind: Any) -> types.Type:
         if name in inner:
             return inner[name]._numba_type_
-        if issubclass(kind, ctypes.Array):  # the address, and then the shape
-            return types.Array(types.float64, ctypes.sizeof(kind) // WORD - 1, "C")
+        if name in elements:  # the address, and then the shape
+            element = from_dtype(np.dtype(elements[name]))
+            return types.Array(element, ctypes.sizeof(kind) // WORD - 1, "C")
         return from_dtype(np.dtype(kind))
 
     fields = {n: (getattr(part, n).offset, field_type(n, kind)) for n, kind in part._fields_}
@@ -73,7 +74,7 @@ def read(context: Any, builder: Any, part: PartType, address: Any, name: str) ->
     if not isinstance(kind, types.Array):
         return load(kind)
     shape = [load(types.intp, 1 + axis) for axis in range(kind.ndim)]
-    strides = [size := context.get_constant(types.intp, WORD)]
+    strides = [size := context.get_constant(types.intp, np.dtype(kind.dtype.name).itemsize)]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
     view = context.make_array(kind)(context, builder)

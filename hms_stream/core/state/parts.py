@@ -59,15 +59,21 @@ class Array:
     axes: tuple[int | str | PerFeature, ...]
     fill: float | str
     saved: bool
+    dtype: type
 
     def blank(self) -> np.ndarray:
         shape = [a if isinstance(a, int) else getattr(a, "after", 0) for a in self.axes]
-        return np.full(shape, 0.0 if self.fill is PAST else self.fill)
+        return np.full(shape, 0.0 if self.fill is PAST else self.fill, self.dtype)
 
 
-def array(*axes: int | str | PerFeature, fill: float | str = 0.0, saved: bool = True) -> Any:
-    """Declares an array of floats."""
-    return Array(axes, fill, saved)
+def array(
+    *axes: int | str | PerFeature,
+    fill: float | str = 0.0,
+    saved: bool = True,
+    dtype: type = np.float64,
+) -> Any:
+    """Declares an array."""
+    return Array(axes, fill, saved, dtype)
 
 
 class Part(ctypes.Structure):
@@ -96,7 +102,7 @@ class Link:
 
     def __set__(self, owner: Part, value: Any) -> None:
         if self.name in owner.arrays:
-            value = np.require(value, np.float64, ["C", "W"])
+            value = np.require(value, owner.arrays[self.name].dtype, ["C", "W"])
             self.write(owner, self.offset, value.ctypes.data, *value.shape)
         else:
             self.write(owner, self.offset, 0 if value is None else ctypes.addressof(value))
@@ -128,7 +134,7 @@ def part(declared: type[Class]) -> type[Class]:
     own |= {"defaults": defaults, "scalars": scalars, "arrays": arrays, "parts": parts}
     metaclass: Any = type(ctypes.Structure)
     made = metaclass(declared.__name__, (Part,), own | {"_fields_": layout})
-    native.register(made, inner)
+    native.register(made, inner, {name: each.dtype for name, each in arrays.items()})
     for name in *arrays, *parts:
         dimensions = len(arrays[name].axes) if name in arrays else 0
         setattr(made, name, Link(name, getattr(made, name).offset, dimensions))

@@ -9,6 +9,7 @@ from hms_stream.core.jit import inlined
 from hms_stream.core.state.parts import PAST, ROWS, PerFeature, array, part
 
 INDEX, WEIGHT, PROBABILITY, TARGET, FEATURES = range(5)  # the columns of a row
+TIME = PROBABILITY  # in rows that were kept whatever the chain said
 GROWTH = 1.125  # of a ring that is too short: little, since a fleet holds thousands of young ones
 SPARE_ROWS = 8  # on top of that, or the youngest would grow at every record
 
@@ -16,6 +17,7 @@ SPARE_ROWS = 8  # on top of that, or the youngest would grow at every record
 class Record(NamedTuple):
     position: int  # in the stream, from 0
     weight: float
+    time: float  # seconds since 1970 on the plant's own clock, or NaN
     y: float
     x: np.ndarray
 
@@ -85,5 +87,6 @@ def reserve(ring: Any, coming: int) -> float:
     table = ring.table
     if len(table) < min(ring.count + coming, ring.limit):
         size = min(max(ring.count + coming, int(GROWTH * len(table)) + SPARE_ROWS), ring.limit)
-        ring.table = np.concatenate([table, np.zeros((size - len(table), *table.shape[1:]))])
+        more = np.zeros((size - len(table), *table.shape[1:]), table.dtype)
+        ring.table = np.concatenate([table, more])
     return len(ring.table) - ring.count if len(ring.table) < ring.limit else math.inf

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hms_stream.core.curve.trees import is_sound
 from hms_stream.core.engine import Engine
 from hms_stream.core.inputs import check_width
 from hms_stream.core.options import Options
@@ -31,11 +32,14 @@ def take(engine: Engine) -> Snapshot:
 def restore(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Engine:
     """The kernel checks no bounds, so every shape and index is checked here."""
     engine = Engine(Options(**meta["options"]))
-    scalars = meta.get("scalars", {})
-    if "registers" in meta:
-        scalars, arrays = format1.migrate(meta, arrays)
-    check_width(width := len(arrays["ranges.centre"]))
+    is_format1 = "registers" in meta
+    check_width(width := format1.width(arrays) if is_format1 else len(arrays["ranges.centre"]))
     engine.widen(np.full(width, np.nan))
+    scalars = meta.get("scalars", {})
+    if is_format1:
+        blank_meta, blank_arrays = take(engine)
+        scalars, arrays = format1.migrate(meta, arrays)
+        scalars, arrays = blank_meta["scalars"] | scalars, blank_arrays | arrays
     for path, part in walk(engine.model):
         for name, allowed in part.scalars.items():
             value = scalars[path + name]
@@ -49,9 +53,13 @@ def restore(meta: dict[str, Any], arrays: dict[str, np.ndarray]) -> Engine:
                     shape = (min(part.count, part.limit), *shape[1:])
                 if given.shape != shape:
                     raise ValueError(f"{path}{name} has the shape {given.shape}, not {shape}")
-                setattr(part, name, np.array(given, np.float64, order="C"))
+                setattr(part, name, np.array(given, declared.dtype, order="C"))
     if engine.model.pilot.stands and not engine.model.window.count:
         raise ValueError("the pilot has no records behind it")
+    if not is_sound(engine.model.curve.shape.trees, len(engine.model.curve.shape.inputs)):
+        raise ValueError("a tree reads a column that is not there")
+    if is_format1:
+        engine.begin_curve()
     return engine
 
 

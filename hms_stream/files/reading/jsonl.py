@@ -59,7 +59,8 @@ def read_jsonl(request: Request, text: Text) -> Iterator[Chunk]:
             chunk = request.chunk(
                 records.positions, records.numbers, is_text, partial(_texts, cells), records.faults
             )
-            yield replace(chunk, records=replace(chunk.records, fixed_columns=False))
+            as_sent = replace(chunk.records, texts=records.texts, fixed_columns=False)
+            yield replace(chunk, records=as_sent)
 
 
 def _respelled(objects: list[Any], names: ColumnNames) -> list[Any]:

@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 
-from hms_stream.runner.objects import MISSING
+from hms_stream.named.cells import MISSING
 
 TRUTHS = {"true": "1", "false": "0"}
 PADDING = " \t\n\xa0\u2009\u202f\u3000\u200b\0\x1a"  # \x1a ends a file that DOS wrote

@@ -83,6 +83,7 @@ class Request:
             positions=lines,
             numbers=numbers,
             is_text=is_text,
+            texts={n: np.array(cells(n).to_pylist(), object) for n in is_text if n != key},
             keys=keys,
             faults=faults,
         )

@@ -7,6 +7,7 @@ from typing import Protocol
 
 from hms_stream.core import storage
 from hms_stream.files.bad_rows import report_bad_rows
+from hms_stream.files.date_order import settle_date_order
 from hms_stream.files.pacing import Pacer
 from hms_stream.files.reading import Chunk, ReadOptions
 from hms_stream.files.replaying.interrupts import Interrupted, Interrupts
@@ -17,6 +18,7 @@ from hms_stream.runner.results import Results
 from hms_stream.runner.runner import Runner
 from hms_stream.runner.settings import Settings
 from hms_stream.runner.state import State
+from hms_stream.runner.summary import features_of
 
 CHECKPOINT_SECONDS = 1.0
 
@@ -55,6 +57,7 @@ class Replay:
             position = (self._state.position if self._state else None) or {}
             self._ledger = Ledger(position.get("files", {}))
         self._unsaved = False
+        settle_date_order(self.runner.times, self._source)
 
     def run(self, sink: Sink, pacer: Pacer, strict: bool, progress: Progress) -> Interrupted | None:
         """Learn what is new, and save. Gives the interruption, if one ended it early."""
@@ -83,7 +86,8 @@ class Replay:
             chunks = self._ledger.unlearned(source, path) if followed else source.read(path)
             for count, chunk in enumerate(chunks):
                 if count == 0:
-                    check_columns(chunk, [runner.settings.target], runner.columns.features)
+                    expected = [*features_of(runner), *runner.times.columns]
+                    check_columns(chunk, [runner.settings.target], expected)
                 progress.read(file, chunk)
                 for piece in pacer.release([chunk]):
                     while len(piece) > (room := sink.room()):
@@ -96,7 +100,7 @@ class Replay:
     def _step(self, path: str | None, chunk: Chunk, sink: Sink, strict: bool) -> None:
         self._unsaved = False  # a step that fails halfway leaves nothing fit to be saved
         results = self.runner.feed(chunk.records)
-        report_bad_rows(chunk.records, results.refused, self.runner.columns.features, strict)
+        report_bad_rows(chunk.records, results.refused, self.runner.numeric_features, strict)
         sink.add(chunk, results)
         if path is not None:
             self._ledger.advance(path, chunk)
@@ -126,4 +130,5 @@ def spelled_as_in(source: Source, typed: Settings) -> Settings:
         key=typed.key and source.column(typed.key, "--key"),
         features=typed.features and spell(typed.features, "--features"),
         ignore=spell(typed.ignore, "--ignore"),
+        timing=replace(typed.timing, columns=spell(typed.timing.columns, "--time")),
     )

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from hms_stream.runner.records import Records
 from hms_stream.runner.results import STEP_FIELDS
+from hms_stream.runner.times import as_text
 
 REPLAY_FIELDS = ("target", *STEP_FIELDS)
 TYPES = {
@@ -15,11 +16,13 @@ TYPES = {
     "accepted": pa.bool_(),
     "outlier": pa.bool_(),
     "problem": pa.string(),
+    "time": pa.string(),
+    "alarm": pa.bool_(),
 }
 
 
-def answers_schema(fields: tuple[str, ...], keyed: bool) -> pa.Schema:
-    names = ["row", *(["key"] if keyed else []), *fields, "problem"]
+def answers_schema(fields: tuple[str, ...], later: tuple[str, ...], keyed: bool) -> pa.Schema:
+    names = ["row", *(["key"] if keyed else []), *fields, "problem", *later]
     return pa.schema([(name, TYPES.get(name, pa.float64())) for name in names])
 
 
@@ -38,7 +41,18 @@ def answers_table(
         if name == "problem":
             rows = range(len(records))
             return list(map(problems.get, rows)) if problems else pa.nulls(len(rows), pa.string())
+        if name == "time":
+            has_any = np.isfinite(answers[name]).any()
+            return as_text(answers[name]) if has_any else pa.nulls(len(records), pa.string())
         known = np.isfinite(answers[name])  # no format but Parquet has NaN or infinity
-        return pa.array(np.where(known, answers[name], False), mask=~known)
+        values = np.where(known, answers[name], False)
+        return pa.array(values.astype(bool) if name in TYPES else values, mask=~known)
 
     return pa.table([column(name) for name in schema.names], schema=schema)
+
+
+def in_schema(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """An earlier release wrote fewer columns."""
+    has = table.schema.names
+    columns = [table[f.name] if f.name in has else pa.nulls(len(table), f.type) for f in schema]
+    return pa.table(columns, schema=schema)

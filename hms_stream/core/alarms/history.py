@@ -1,0 +1,87 @@
+"""The target beside `expected`, in a bounded size: what a report shows of the past."""
+
+from typing import Final
+
+import numpy as np
+
+from hms_stream.core.alarms.episodes import END, START, TOTAL
+from hms_stream.core.jit import helper, inlined
+from hms_stream.core.state.parts import ROWS, array, part
+from hms_stream.core.state.rows import Record, held, latest, next_place, refill
+
+POSITION, TIME, TARGET, EXPECTED = range(4)  # the columns of a point
+BUCKETS = 256
+CLOSE_UPS, CLOSE_UP_POINTS = 8, 60
+LEAD = 0.5  # of an episode's length, and a few records: what a close-up shows before it
+LEAD_RECORDS = 12
+
+
+@part
+class Points:
+    limit: Final[int] = 1
+    count: int = 0
+    table: np.ndarray = array(ROWS, 4)
+
+
+@part
+class History:
+    recent: Points
+    close_ups: Points  # around the worst episodes
+    overview: Points  # means over `span` records each, where the latest began
+    span: int = 1
+    in_latest: int = 0
+
+
+def blank_history(recent: int) -> History:
+    return History(
+        recent=Points(limit=recent),
+        close_ups=Points(limit=(CLOSE_UPS + 1) * CLOSE_UP_POINTS),
+        overview=Points(limit=BUCKETS),
+    )
+
+
+@inlined
+def note_point(history: History, record: Record, expected: float) -> None:
+    overview = history.overview
+    put_point(history.recent.table[next_place(history.recent)], record, expected)
+    if history.in_latest >= history.span or not 0 < overview.count <= BUCKETS:
+        if overview.count >= BUCKETS:
+            halve(history)
+        put_point(overview.table[next_place(overview)], record, expected)
+        history.in_latest = 0
+    history.in_latest += 1
+    bucket, share = overview.table[overview.count - 1], 1.0 / history.in_latest
+    bucket[TARGET] += share * (record.y - bucket[TARGET])
+    bucket[EXPECTED] += share * (expected - bucket[EXPECTED])
+
+
+@inlined
+def put_point(point: np.ndarray, record: Record, expected: float) -> None:
+    point[POSITION], point[TIME] = record.position, record.time
+    point[TARGET], point[EXPECTED] = record.y, expected
+
+
+@helper
+def halve(history: History) -> None:
+    table = history.overview.table
+    for k in range(BUCKETS // 2):
+        for column in range(4):
+            first, second = table[2 * k, column], table[2 * k + 1, column]
+            table[k, column] = first if column < TARGET else (first + second) / 2
+    history.overview.count, history.span = BUCKETS // 2, max(2 * history.span, 2)
+
+
+def around(points: np.ndarray, episode: np.ndarray) -> np.ndarray:
+    """Which points belong in its close-up."""
+    lead = LEAD * (episode[END] - episode[START]) + LEAD_RECORDS
+    places = points[:, POSITION]
+    return (places >= episode[START] - lead) & (places <= episode[END] + lead)
+
+
+def keep_close_up(history: History, listed: np.ndarray) -> None:
+    """Of the last of these episodes, which has just ended, if it is among the worst."""
+    recent = latest(history.recent)
+    shown = recent[around(recent, listed[-1])]
+    points = np.vstack([held(history.close_ups), shown[:: len(shown) // CLOSE_UP_POINTS + 1]])
+    worst = listed[np.argsort(-np.abs(listed[:, TOTAL]), kind="stable")[:CLOSE_UPS]]
+    refill(history.close_ups, points[np.any([around(points, one) for one in worst], axis=0)])

@@ -1,0 +1,47 @@
+"""Time, as seconds since 1970 on the plant's own clock. NaN is no time."""
+
+import math
+
+import numpy as np
+
+from hms_stream.core.jit import formula, inlined
+from hms_stream.core.state.parts import part
+
+HOUR, DAY, WEEK = 3600.0, 86_400.0, 604_800.0
+FIRST_MONDAY = 4 * DAY
+WORKDAYS = 5
+LATEST_TIME = 1e12  # past the year 30,000; a larger number is no time in seconds
+STEP_GAIN = 0.1  # the usual step follows the last ten or so
+LONGEST_STEP = 4.0  # usual steps; a longer one is a gap in the feed, of which nothing is known
+MOST_GUESSES = 24  # records in a row whose missing time is taken to be a usual step later
+
+
+@part
+class Clock:
+    last: float = math.nan  # of the latest record with a target
+    step: float = 0.0  # the usual time between two of those
+    guesses: int = 0
+
+
+@inlined
+def time_of(clock: Clock, given: float) -> float:
+    if abs(given) <= LATEST_TIME:
+        return given
+    return clock.last + clock.step if clock.guesses < MOST_GUESSES else math.nan
+
+
+@inlined
+def tick(clock: Clock, time: float, given: float) -> float:
+    """Go on to a record with a target. Gives the seconds that it stands for."""
+    gap, step = time - clock.last, clock.step
+    clock.last, clock.guesses = time, 0 if time == given else clock.guesses + 1
+    if gap > 0:
+        clock.step = step + STEP_GAIN * (min(gap, LONGEST_STEP * step) - step) if step else gap
+    return gap if 0 <= gap <= LONGEST_STEP * step else step
+
+
+@formula
+def calendar(time: float) -> tuple[float, float]:
+    """The hour of the day, with its fraction, and the day of the week, from 0 for Monday."""
+    days = np.floor((time - FIRST_MONDAY) / DAY)
+    return (time - FIRST_MONDAY - days * DAY) / HOUR, days - 7 * np.floor(days / 7)

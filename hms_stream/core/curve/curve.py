@@ -1,0 +1,85 @@
+"""What the target should be: a shape, where that has earned its place, or else a line."""
+
+import math
+
+import numpy as np
+
+from hms_stream.core.clock import calendar
+from hms_stream.core.curve.memory import Memory
+from hms_stream.core.curve.shape import Shape, shape_at
+from hms_stream.core.guards.ranges import Ranges
+from hms_stream.core.jit import formula, inlined, pasted
+from hms_stream.core.method.lines import HUGE
+from hms_stream.core.noise import HOURS, LEVELS, NO_HOUR, Point
+from hms_stream.core.state.parts import PerFeature, array, inner, part
+
+LEAD_MEMORY = 0.995  # the contest with the pilot follows the last 200 or so records
+
+
+@part
+class Curve:
+    memory: Memory
+    shape: Shape = inner()
+    bent: bool = False  # whether the shape is in use
+    line: np.ndarray = array(PerFeature(1))  # in use otherwise
+    lead: float = 0.0  # by how much its recent errors are smaller than the pilot's
+    levels: np.ndarray = array(LEVELS - 1, fill=math.inf)  # cut its values into even shares
+    lowest: float = 0.0  # the target's range, without its ends
+    highest: float = 0.0
+    # The features over its whole memory, which the recent ranges may have left far behind.
+    centre: np.ndarray = array(PerFeature())
+    low: np.ndarray = array(PerFeature(), fill=HUGE)
+    high: np.ndarray = array(PerFeature(), fill=-HUGE)
+    floor: np.ndarray = array(PerFeature(), fill=-HUGE)  # the line is level beyond these
+    ceiling: np.ndarray = array(PerFeature(), fill=HUGE)
+    known: np.ndarray = array(PerFeature(), saved=False)  # the record at hand, if it is unusual
+
+
+@inlined
+def point_of(curve: Curve, x: np.ndarray, time: float) -> Point:
+    """A feature of `x` is sound, or NaN."""
+    hour, day = calendar(time)
+    if curve.bent:
+        expected = shape_at(curve.shape, x, curve.centre, hour, day)
+    else:
+        expected = level_line_at(curve, x)
+    levels, level = curve.levels, 0
+    for k in range(LEVELS - 1):
+        level += levels[k] < expected
+    hour_cell = LEVELS + int(hour) if 0 <= hour < HOURS else NO_HOUR
+    return Point(expected, curve.bent, time, hour, day, level, hour_cell)
+
+
+@inlined
+def level_line_at(curve: Curve, x: np.ndarray) -> float:
+    line, centre, floor, ceiling, total = curve.line, curve.centre, curve.floor, curve.ceiling, 0.0
+    for j in range(len(x)):
+        value, usual, least, most = x[j], centre[j], floor[j], ceiling[j]
+        total += line[j + 1] * min(max(value if value == value else usual, least), most)
+    return total + line[0]
+
+
+@inlined
+def is_mid_range(curve: Curve, y: float) -> bool:
+    return curve.lowest < y < curve.highest
+
+
+@pasted
+def ever_trusted(curve: Curve, ranges: Ranges, x: np.ndarray) -> np.ndarray:
+    """The features, with NaN for those that are broken. Good until the next call."""
+    for j in range(len(x)):
+        sound = ranges.trusted_low[j] <= x[j] <= ranges.trusted_high[j]
+        curve.known[j] = x[j] if sound or curve.low[j] <= x[j] <= curve.high[j] else np.nan
+    return curve.known
+
+
+@formula
+def leads(curve: Curve) -> bool:
+    """Whether it is a better pilot than the line."""
+    return curve.bent and curve.lead > 0
+
+
+@inlined
+def race(curve: Curve, departure: float, residual: float, far: float) -> None:
+    gain = min(abs(residual), far) - min(abs(departure), far)
+    curve.lead = LEAD_MEMORY * curve.lead + gain if curve.bent else 0.0

@@ -1,0 +1,88 @@
+"""The records that the curve is fitted on: an even draw from all, accepted by the chain or not.
+
+A curve that saw only accepted records would confirm itself.
+"""
+
+from typing import Final
+
+import numpy as np
+
+from hms_stream.core.clock import DAY
+from hms_stream.core.guards.ranges import GOLDEN
+from hms_stream.core.jit import helper, inlined
+from hms_stream.core.linalg import median
+from hms_stream.core.method.accept import uniform
+from hms_stream.core.state.parts import PAST, ROWS, PerFeature, Unsigned, array, part
+from hms_stream.core.state.rows import FEATURES, INDEX, TARGET, TIME, WEIGHT, Record, held, refill
+
+REST_SHARE = 0.15  # of the memory, for repeats that are passed over otherwise
+TIME_GRAIN = 60.0  # seconds; coarser than the rounding error of a stored time, for 17 years
+
+
+@part
+class Memory:
+    """Rows in single precision, each measured from `origin` so that little is lost."""
+
+    key: Unsigned  # of its random draws
+    limit: Final[int]
+    count: int = 0  # of the records that it was drawn from
+    table: np.ndarray = array(ROWS, PerFeature(FEATURES), fill=PAST, dtype=np.float32)
+    origin: np.ndarray = array(PerFeature(FEATURES))
+    unit_weight: float = 1.0
+
+
+@inlined
+def is_wanted_rest(memory: Memory, position: int, rests: int) -> bool:
+    """A few, from all through each rest: the clock may be all that tells when the machine is off."""
+    return position * GOLDEN % 1 * rests < REST_SHARE * memory.count
+
+
+@inlined
+def consider(memory: Memory, record: Record) -> None:
+    place = memory.count
+    memory.count += 1
+    if place >= memory.limit:
+        place = int(uniform(memory.key, record.position) * memory.count)
+    if place < memory.limit:
+        store(memory, place, record)
+
+
+@helper
+def store(memory: Memory, place: int, record: Record) -> None:
+    row, origin, x = memory.table[place], memory.origin, record.x
+    row[INDEX], row[WEIGHT] = record.position - origin[INDEX], record.weight / memory.unit_weight
+    row[TIME], row[TARGET] = record.time - origin[TIME], record.y - origin[TARGET]
+    for j in range(len(x)):
+        row[FEATURES + j] = x[j] - origin[FEATURES + j]
+
+
+def mark_as_faults(memory: Memory, first: float, last: float) -> None:
+    """The rows between these positions. The mark is the sign of the weight."""
+    rows, origin = held(memory), memory.origin[INDEX]
+    within = (rows[:, INDEX] >= np.float32(first - origin)) & (
+        rows[:, INDEX] <= np.float32(last - origin)
+    )
+    rows[within, WEIGHT] = -np.abs(rows[within, WEIGHT])
+
+
+def recall(memory: Memory, with_faults: bool = False) -> np.ndarray:
+    """As rows in the caller's units, oldest first. One that has overflowed is left out."""
+    rows = held(memory) + memory.origin
+    rows[:, TIME] = np.round(rows[:, TIME] / TIME_GRAIN) * TIME_GRAIN
+    rows[:, WEIGHT] = memory.unit_weight * (np.abs if with_faults else np.array)(rows[:, WEIGHT])
+    rows = rows[np.argsort(rows[:, INDEX], kind="stable")]
+    return rows[np.isfinite(rows[:, TARGET] + rows[:, WEIGHT]) & (rows[:, WEIGHT] > 0)]
+
+
+@np.errstate(over="ignore")
+def refill_memory(memory: Memory, rows: np.ndarray, centre: np.ndarray, count: int = 0) -> None:
+    """Hold these rows, as a draw from `count` records. `centre` is that of their features."""
+    rows, times = rows[-memory.limit :], rows[np.isfinite(rows[:, TIME]), TIME]
+    start = DAY * (median(times) // DAY) if len(times) else 0.0
+    memory.origin[:] = [rows[0, INDEX], 0.0, start, median(rows[:, TARGET]), *centre]
+    memory.unit_weight = median(rows[:, WEIGHT])
+    table = rows - memory.origin
+    table[:, WEIGHT] /= memory.unit_weight
+    if count > len(rows) and count >= memory.limit:  # rows that were left out leave empty places
+        table = np.vstack([table, np.zeros((memory.limit - len(rows), table.shape[1]))])
+    refill(memory, table, max(count, len(table)) if len(table) == memory.limit else None)

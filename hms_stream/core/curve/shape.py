@@ -1,0 +1,123 @@
+"""Bends and trees as one function of the features and the time."""
+
+import numpy as np
+
+from hms_stream.core.clock import DAY, calendar
+from hms_stream.core.curve.bends import KNOTS, bend_at, fit_bends
+from hms_stream.core.curve.trees import BINS, Grower, Trees, trees_at
+from hms_stream.core.jit import compiled, helper
+from hms_stream.core.method.huber import Problem, robust_deviation
+from hms_stream.core.method.score import FAR
+from hms_stream.core.state.parts import PerFeature, array, inner, part
+
+# The inputs of the trees: the sum of the bends, and then those of the bends.
+BENDS, HOUR, WEEKDAY, FIRST_FEATURE = range(4)
+# Seen only once, an hour or a weekday would just say which records were recent.
+HOUR_NEEDS, WEEKDAY_NEEDS = 2 * DAY, 9 * DAY
+
+
+@part
+class Shape:
+    level: float = 0.0
+    lowest: float = 0.0  # of the targets that it has explained, and so of its values
+    highest: float = 0.0
+    clocked: bool = False
+    knots: np.ndarray = array(PerFeature(FIRST_FEATURE - HOUR), KNOTS)
+    heights: np.ndarray = array(PerFeature(FIRST_FEATURE - HOUR), KNOTS)
+    trees: Trees = inner()
+    inputs: np.ndarray = array(PerFeature(FIRST_FEATURE), saved=False)  # of the record at hand
+
+
+@helper
+def shape_at(shape: Shape, x: np.ndarray, centre: np.ndarray, hour: float, day: float) -> float:
+    """A missing feature counts as its centre. Without the time, it is the mean over all times."""
+    inputs, total, timeless = shape.inputs, shape.level, shape.clocked and np.isnan(hour)
+    inputs[HOUR], inputs[WEEKDAY] = (hour, day) if shape.clocked else (0.0, 0.0)
+    for j in range(len(x)):
+        inputs[FIRST_FEATURE + j] = centre[j] if np.isnan(x[j]) else x[j]
+    for j in range(FIRST_FEATURE if timeless else HOUR, len(inputs)):
+        total += bend_at(shape.knots[j - HOUR], shape.heights[j - HOUR], inputs[j])
+    inputs[BENDS] = total
+    total += 0.0 if timeless else trees_at(shape.trees, inputs)
+    return min(max(total, shape.lowest), shape.highest)
+
+
+def shape_values(shape: Shape, X: np.ndarray, centre: np.ndarray, times: np.ndarray) -> np.ndarray:
+    shape_rows(shape, np.ascontiguousarray(X), centre, times.copy(), out := np.empty(len(X)))
+    return out
+
+
+@compiled
+def shape_rows(
+    shape: Shape, X: np.ndarray, centre: np.ndarray, times: np.ndarray, out: np.ndarray
+) -> None:
+    for i in range(len(X)):
+        hour, day = calendar(times[i])
+        out[i] = shape_at(shape, X[i], centre, hour, day)
+
+
+def fit_shape(
+    shape: Shape,
+    rows: Problem,
+    centre: np.ndarray,
+    times: np.ndarray,
+    line: np.ndarray,
+    least: float,
+) -> np.ndarray:
+    """Fit it on what a centred line leaves, and give the residuals. `least` is their least scale."""
+    inputs, weights = inputs_of(rows, centre, times), rows.weights / np.median(rows.weights)
+    shape.clocked = bool(inputs[HOUR].any())
+    weights *= np.isfinite(times) | (not shape.clocked)
+    knots, edges = grids_of(inputs)
+    residuals = rows.residuals(line)
+    level, heights = fit_bends(inputs[HOUR:], knots[HOUR:], residuals, weights, least)
+    features = slice(FIRST_FEATURE - HOUR, None)
+    heights[features] += line[1:, None] * (knots[FIRST_FEATURE:] - centre[:, None])
+    shape.level, shape.knots, shape.heights = level + line[0], knots[HOUR:], heights
+
+    inputs[BENDS] = rows.y - residuals
+    edges[BENDS] = grid(inputs[BENDS])[1]
+    scale = max(robust_deviation(residuals), least)
+    shape.trees.table = Grower(inputs, edges, weights).boost(residuals, scale)
+    shape.trees.count = len(shape.trees.table)
+    explained = rows.y[
+        np.abs(residuals) <= FAR * max(scale, robust_deviation(rows.residuals(line)))
+    ]
+    shape.lowest, shape.highest = explained.min(initial=np.inf), explained.max(initial=-np.inf)
+    return residuals
+
+
+def has_pattern(
+    rows: Problem, centre: np.ndarray, times: np.ndarray, line: np.ndarray, scale: float
+) -> bool:
+    """A quick look for anything that a centred line leaves. It spares a straight stream the fit."""
+    inputs, residuals = inputs_of(rows, centre, times), rows.residuals(line)
+    inputs[BENDS] = rows.y - residuals
+    return Grower(inputs, grids_of(inputs)[1], rows.weights).finds_pattern(residuals, scale)
+
+
+def inputs_of(rows: Problem, centre: np.ndarray, times: np.ndarray) -> np.ndarray:
+    inputs, known = np.zeros((FIRST_FEATURE + len(centre), len(rows))), np.isfinite(times)
+    inputs[FIRST_FEATURE:] = rows.design[1:] + centre[:, None]
+    if 2 * known.sum() > len(rows):
+        ordered = np.sort(times[known])
+        span = np.minimum(np.diff(ordered), DAY).sum()  # a wild time, or a long gap, adds little
+        hour, day = calendar(times[known])  # type: ignore[arg-type]
+        inputs[HOUR, known] = hour * (span >= HOUR_NEEDS)
+        inputs[WEEKDAY, known] = day * (span >= WEEKDAY_NEEDS)
+    return inputs
+
+
+def grids_of(inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    knots, edges = map(np.array, zip(*map(grid, inputs), strict=True))
+    knots[HOUR], edges[HOUR] = np.linspace(0, 24, KNOTS), np.nextafter(np.arange(1.0, BINS), 0)
+    return knots, edges
+
+
+def grid(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Knots on the distinct values, and edges between them: a common one takes up no more room."""
+    ordered = np.unique(values)
+    last = len(ordered) - 1
+    knots = ordered[(np.arange(KNOTS) * last + KNOTS // 2) // (KNOTS - 1) if last else [0] * KNOTS]
+    below = np.arange(1, BINS) * last // BINS
+    return knots, (ordered[below] + ordered[np.minimum(below + 1, last)]) / 2

@@ -1,0 +1,180 @@
+"""Boosted trees in which all nodes of one depth ask the same question.
+
+Such a tree is a few comparisons and one look-up, and a row of plain numbers to save.
+"""
+
+import math
+from typing import Final
+
+import numpy as np
+
+from hms_stream.core.curve.loss import robust_weight
+from hms_stream.core.jit import compiled, helper, inlined
+from hms_stream.core.state.parts import ROWS, array, part
+from hms_stream.core.state.rows import held
+
+TREES, DEPTH, BINS = 40, 6, 32  # more of any gains about 1% on real plant
+LEAVES = 2**DEPTH
+COLUMNS, EDGES, VALUES = 0, DEPTH, 2 * DEPTH  # where each begins in a tree's row
+ROWS_PER_TREE = 10  # a young memory has too little to teach them all
+ALWAYS_TRIED = 5  # inputs; the others take turns
+RATE = 0.6  # the share of its fit that each tree keeps
+PRIOR_ROWS = 10.0  # rows of no effect in each leaf, which hold a small leaf back
+BEYOND_CHANCE = 1.35  # times the mean gain on pure noise, which varies by about a seventh
+
+
+@part
+class Trees:
+    limit: Final[int] = TREES
+    count: int = 0
+    table: np.ndarray = array(ROWS, VALUES + LEAVES)
+
+
+@inlined
+def trees_at(trees: Trees, inputs: np.ndarray) -> float:
+    table, total = trees.table, 0.0
+    for t in range(len(table)):
+        leaf = 0
+        for depth in range(DEPTH):
+            column = np.uint32(table[t, COLUMNS + depth])
+            leaf = 2 * leaf + (inputs[column] > table[t, EDGES + depth])
+        total += table[t, VALUES + leaf]
+    return total
+
+
+def is_sound(trees: Trees, inputs: int) -> bool:
+    columns = held(trees)[:, :EDGES]
+    return bool(((columns >= 0) & (columns < inputs)).all())
+
+
+def chance_gain(inputs: int, rows: int) -> float:
+    """Of a tree on pure noise, in variances: a fit to trials of 5 to 53 inputs, 100 to 3,000 rows."""
+    return math.log(max(rows / 30, 2.0)) * (5 + 4.6 * math.log(inputs))
+
+
+class Grower:
+    """`edges` has a rising row for each of the `inputs`: the values that a tree may split at."""
+
+    def __init__(self, inputs: np.ndarray, edges: np.ndarray, weights: np.ndarray) -> None:
+        self._edges, self._weights = edges, weights
+        self._bins = np.empty(inputs.shape, np.uint8)
+        put_in_bins(inputs, edges, self._bins)
+        self._leaves, self._pulls = np.empty(len(weights), np.uint8), np.empty(len(weights))
+        self._sums = np.empty((BINS, 2, LEAVES))
+
+    def boost(self, residuals: np.ndarray, scale: float) -> np.ndarray:
+        """Gives a table of trees. What they explain is taken out of `residuals`."""
+        table = np.empty((min(TREES, len(residuals) // ROWS_PER_TREE), VALUES + LEAVES))
+        for number, tree in enumerate(table):
+            weigh(residuals, self._weights, scale, self._pulls)
+            # Each tree chooses its splits on half of the rows and inputs, which is quicker and overfits less.
+            self._split(number, 2, tree)
+            fill_leaves(
+                self._leaves, self._weights, scale, residuals, self._sums[0], tree, self._sums[1, 0]
+            )
+        return table
+
+    def finds_pattern(self, residuals: np.ndarray, scale: float) -> bool:
+        """Whether one tree explains more of them than chance would."""
+        self._pulls[:] = np.clip(residuals / scale, -1.0, 1.0)
+        self._pulls -= self._pulls.mean()
+        limit = BEYOND_CHANCE * chance_gain(*self._bins.shape) * np.square(self._pulls).mean()
+        return self._split(0, 1, np.empty(VALUES)) > limit
+
+    def _split(self, turn: int, stride: int, tree: np.ndarray) -> float:
+        return choose_splits(
+            self._bins, self._edges, self._pulls, turn, stride, self._leaves, self._sums, tree
+        )
+
+
+@compiled
+def put_in_bins(inputs: np.ndarray, edges: np.ndarray, bins: np.ndarray) -> None:
+    for j in range(len(inputs)):
+        for i in range(inputs.shape[1]):
+            value, below = inputs[j, i], 0
+            for k in range(BINS - 1):
+                below += edges[j, k] < value
+            bins[j, i] = below
+
+
+@compiled
+def weigh(residuals: np.ndarray, weights: np.ndarray, scale: float, pulls: np.ndarray) -> None:
+    for i in range(len(pulls)):
+        pulls[i] = weights[i] * robust_weight(residuals[i], scale) * residuals[i] / scale
+
+
+@compiled
+def choose_splits(
+    bins: np.ndarray,
+    edges: np.ndarray,
+    pulls: np.ndarray,
+    turn: int,
+    stride: int,
+    leaves: np.ndarray,
+    sums: np.ndarray,
+    tree: np.ndarray,
+) -> float:
+    """Write the splits into `tree`, and each row's leaf into `leaves`. Gives the gain."""
+    leaves.fill(0)
+    best = 0.0
+    for depth in range(DEPTH):
+        best, column, edge = -1.0, 0, 0
+        for j in range(len(bins)):
+            if j >= ALWAYS_TRIED and stride > 1 and (j + depth + turn // 2) % 2:
+                continue
+            for k in range(BINS):
+                for node in range(1 << depth):
+                    sums[k, 0, node] = sums[k, 1, node] = 0.0
+            for i in range(np.uint64(turn % stride), np.uint64(len(pulls)), np.uint64(stride)):
+                sums[bins[j, i], 0, leaves[i]] += pulls[i]
+                sums[bins[j, i], 1, leaves[i]] += 1.0
+            gain, k = best_edge(sums, 1 << depth)
+            if gain > best:
+                best, column, edge = gain, j, k
+        tree[COLUMNS + depth], tree[EDGES + depth] = column, edges[column, edge]
+        for i in range(len(pulls)):
+            leaves[i] = 2 * leaves[i] + (bins[column, i] > edge)
+    return best
+
+
+@helper
+def best_edge(sums: np.ndarray, nodes: int) -> tuple[float, int]:
+    for k in range(1, BINS):
+        for node in range(nodes):
+            sums[k, 0, node] += sums[k - 1, 0, node]
+            sums[k, 1, node] += sums[k - 1, 1, node]
+    best, edge = -1.0, 0
+    for k in range(BINS - 1):
+        gain = 0.0
+        for node in range(nodes):
+            left, rows = sums[k, 0, node], sums[k, 1, node]
+            right, others = sums[BINS - 1, 0, node] - left, sums[BINS - 1, 1, node] - rows
+            rows, others = rows + PRIOR_ROWS, others + PRIOR_ROWS
+            gain += (left * left * others + right * right * rows) / (rows * others)
+        if gain > best:
+            best, edge = gain, k
+    return best, edge
+
+
+@compiled
+def fill_leaves(
+    leaves: np.ndarray,
+    weights: np.ndarray,
+    scale: float,
+    residuals: np.ndarray,
+    sums: np.ndarray,
+    tree: np.ndarray,
+    rows: np.ndarray,
+) -> None:
+    sums.fill(0.0)
+    rows.fill(0.0)
+    for i in range(len(leaves)):
+        pull = weights[i] * robust_weight(residuals[i], scale)
+        sums[0, leaves[i]] += pull * residuals[i]
+        sums[1, leaves[i]] += pull
+        rows[leaves[i]] += weights[i]
+    for leaf in range(LEAVES):
+        mean = sums[0, leaf] / sums[1, leaf] if sums[1, leaf] > 0 else 0.0
+        tree[VALUES + leaf] = RATE * mean * rows[leaf] / (rows[leaf] + PRIOR_ROWS)
+    for i in range(len(leaves)):
+        residuals[i] -= tree[VALUES + leaves[i]]

@@ -1,0 +1,59 @@
+"""Whether the shape earns its place, and when to fit again.
+
+A shape overfits a short, slow stream. So it is judged beside the line on records that came after
+both were fitted, never on shuffled ones.
+"""
+
+import numpy as np
+
+from hms_stream.core.jit import formula
+from hms_stream.core.method.score import FAR
+from hms_stream.core.state.parts import PerFeature, array, part
+
+MUST_SAVE = 0.01  # scales a record
+EVIDENCE = 1.0  # standard errors, before a shape is first used
+KEPT = 0.6  # of the evidence, from one fit to the next
+HELD_BACK = 0.25  # of the rows, for a shape's first trial
+# A fit is due when the stream has grown by such a share: young, old, or straight beyond question.
+YOUNG_GROWTH, OLD_GROWTH, STRAIGHT_GROWTH = 0.3, 0.125, 1.0
+YOUNG_SPACING = 400  # records at the most
+
+
+@part
+class Trial:
+    begun: bool = False
+    due: int = 0  # the memory's count at the next fit
+    fitted_at: int = 0  # the stream's length at the last one
+    gain: float = 0.0  # of the shape over the line, in scales
+    variance: float = 0.0
+    # The line through the whole memory, its scale, and the rows behind it.
+    line: np.ndarray = array(PerFeature(1))
+    scale: float = 1.0
+    rows: int = 0
+
+
+def weigh_up(trial: Trial, by_line: np.ndarray, by_shape: np.ndarray, scale: float) -> None:
+    """Take in the errors of both, on records that neither has seen."""
+    line_loss, shape_loss = np.fmin(np.abs([by_line, by_shape]) / scale, FAR)
+    gains = line_loss - shape_loss - MUST_SAVE
+    trial.gain = KEPT * trial.gain + gains.sum()
+    trial.variance = KEPT**2 * trial.variance + np.square(gains).sum()
+
+
+@formula
+def is_fit_due(trial: Trial, count: int) -> bool:
+    return trial.begun and count >= trial.due
+
+
+def plan_fit(trial: Trial, count: int) -> None:
+    """`count` records have been considered for the memory."""
+    spacing = min(YOUNG_GROWTH * count, max(OLD_GROWTH * count, YOUNG_SPACING))
+    trial.due = (
+        count
+        + 1
+        + int(spacing if trial.variance or count < YOUNG_SPACING else STRAIGHT_GROWTH * count)
+    )
+
+
+def is_won(trial: Trial, in_use: bool) -> bool:
+    return trial.gain > (-1 if in_use else 1) * EVIDENCE * trial.variance**0.5

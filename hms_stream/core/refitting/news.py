@@ -1,0 +1,64 @@
+"""Acts on what the watch has to say: an episode has begun, has ended, or has become the normal."""
+
+import numpy as np
+
+from hms_stream.core.alarms.episodes import (
+    END,
+    END_TIME,
+    ENDED_BY,
+    RECORDS,
+    RECOVERED,
+    RELEARNED,
+    START,
+    START_TIME,
+    STOOD_STILL,
+    STUCK,
+    SUM,
+    TOTAL,
+    file_episode,
+)
+from hms_stream.core.alarms.history import keep_close_up
+from hms_stream.core.alarms.watch import CLEARED, NO_NEWS, RAISED, STOPPED
+from hms_stream.core.curve.memory import mark_as_faults
+from hms_stream.core.model import Model
+from hms_stream.core.options import Options
+from hms_stream.core.refitting.recurve import begin_curve
+from hms_stream.core.state.rows import INDEX, latest
+
+LEAST_ROWS = 32  # to learn a new normal from; a briefer episode borrows those before it
+
+
+@np.errstate(all="ignore")
+def take_news(model: Model, options: Options) -> list[np.ndarray]:
+    """Gives the episodes that have opened or ended, in that order of events."""
+    watch = model.watch
+    news, watch.news = watch.news, NO_NEWS
+    if news == RAISED:
+        return [watch.episode.copy()]
+    if news == STOPPED:
+        return [end_episode(model, watch.moving, STOOD_STILL), begin_standstill(model)]
+    if news == CLEARED:
+        return [end_episode(model, watch.episode, RECOVERED)]
+    ended, rows = end_episode(model, watch.episode, RELEARNED), latest(model.window)
+    watch.alarm, watch.episodes.records, watch.episodes.longest = False, 0.0, 0.0
+    since = max(np.count_nonzero(rows[:, INDEX] >= ended[START]), LEAST_ROWS)
+    begin_curve(model, options, rows[-since:])
+    return [ended]
+
+
+def end_episode(model: Model, episode: np.ndarray, how: int) -> np.ndarray:
+    ended = episode.copy()
+    ended[ENDED_BY] = how
+    file_episode(model.watch.episodes, ended)
+    mark_as_faults(model.curve.memory, ended[START], ended[END])
+    keep_close_up(model.history, latest(model.watch.episodes))
+    return ended
+
+
+def begin_standstill(model: Model) -> np.ndarray:
+    watch, sums = model.watch, [RECORDS, STUCK, SUM, TOTAL]
+    for row in watch.tally, watch.episode:
+        row[sums] -= watch.moving[sums]
+        row[START], row[START_TIME] = watch.moving[[END, END_TIME]] + [1, model.clock.step]
+    watch.moving[sums] = 0.0
+    return watch.episode.copy()

@@ -1,0 +1,170 @@
+"""Fits the curve on its memory. That is seldom: each fit waits for the stream to have grown."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hms_stream.core.alarms.episodes import START
+from hms_stream.core.alarms.gauge import restart_gauge
+from hms_stream.core.curve.curve import Curve
+from hms_stream.core.curve.memory import recall, refill_memory
+from hms_stream.core.curve.shape import fit_shape, has_pattern, shape_values
+from hms_stream.core.curve.trial import HELD_BACK, is_fit_due, is_won, plan_fit, weigh_up
+from hms_stream.core.guards.leverage import to_problem
+from hms_stream.core.guards.ranges import Ranges, is_trusted, sorted_columns, survey
+from hms_stream.core.linalg import gram, inverse, mean_square_gap
+from hms_stream.core.method.huber import Problem, is_chance, robust_deviation
+from hms_stream.core.method.lines import HUGE, centred, filled, line_values, uncentred
+from hms_stream.core.method.pilot import fit_pilot
+from hms_stream.core.method.score import noise_scale
+from hms_stream.core.model import Model, width_of
+from hms_stream.core.noise import LEVELS, restart_noise
+from hms_stream.core.options import Options
+from hms_stream.core.state import parts
+from hms_stream.core.state.rows import FEATURES, INDEX, TARGET, TIME, latest
+
+LEAST_NOISE = 0.02  # of the line's scale; a shape that fits better than this is as good as exact
+ROUNDING_NOISE = 0.35  # of the target's resolution; rounding alone gives 0.29
+RECURRING = 0.1  # of all records, in episodes other than the longest
+SURE = (
+    10.0  # standard errors; a slope under that may be a slow feature's chance, and is not extended
+)
+END = 0.03  # of the target's values, and then of their range
+
+
+class Lesson(NamedTuple):
+    """Rows to fit, and the line through them."""
+
+    rows: Problem
+    times: np.ndarray
+    line: np.ndarray  # centred
+    scale: float
+
+
+@np.errstate(all="ignore")
+def look_after_curve(model: Model, options: Options) -> None:
+    curve, trial = model.curve, model.trial
+    if not model.pilot.stands:
+        curve.line[:], curve.centre[:] = model.estimate.line, model.ranges.centre
+    elif not trial.begun:
+        begin_curve(model, options, latest(model.window))
+    elif is_fit_due(trial, curve.memory.count):
+        refit_curve(model, options)
+    if trial.begun and not curve.bent and not model.watch.alarm:
+        curve.line[:] = model.estimate.line if agrees_with_estimate(model) else trial.line
+
+
+def agrees_with_estimate(model: Model) -> bool:
+    """The estimate has seen more records, so on a steady stream it is the closer line."""
+    trial, centre = model.trial, model.ranges.centre
+    ours, theirs = centred(trial.line, centre), centred(model.estimate.line, centre)
+    gap = mean_square_gap(ours, theirs, model.estimate.averages.information[-1])
+    return is_chance(gap / trial.scale / trial.scale * trial.rows, len(ours))
+
+
+@np.errstate(all="ignore")
+def replace_memory(model: Model, options: Options, rows: np.ndarray, count: int = 0) -> None:
+    """Fit the curve afresh on these rows, which stand for `count` records."""
+    curve, trial = model.curve, model.trial
+    refill_memory(curve.memory, rows, model.ranges.centre, count)
+    curve.bent, trial.begun, trial.gain, trial.variance, trial.rows = False, True, 0.0, 0.0, 0
+    refit_curve(model, options)
+
+
+def begin_curve(model: Model, options: Options, rows: np.ndarray) -> None:
+    """Forget what was normal, and learn it from these rows of the window."""
+    curve, features = model.curve, rows[:, FEATURES:]
+    features[~is_trusted(model.ranges, features)] = np.nan
+    replace_memory(model, options, rows)
+    gauge, expected = model.watch.gauge, line_values(curve.line, features, curve.centre)
+    restart_gauge(gauge)
+    restart_noise(gauge.noise, max(robust_deviation(rows[:, TARGET] - expected), gauge.noise.least))
+
+
+@np.errstate(all="ignore")
+def refit_curve(model: Model, options: Options) -> None:
+    curve, trial, rows = model.curve, model.trial, sound_rows(model)
+    if len(rows) <= trial.rows * (curve.memory.count < curve.memory.limit):  # nothing is new
+        return plan_fit(trial, curve.memory.count)
+    if curve.bent:
+        judge_on(model, rows[rows[:, INDEX] >= trial.fitted_at], trial.line, trial.scale)
+    lesson = lesson_of(model, rows, ranges := ranges_of(model, rows))
+    curve.centre[:] = ranges.centre
+    if options.curve and not curve.bent:
+        try_shape(model, rows, ranges, lesson)
+    curve.bent = is_won(trial, curve.bent)
+    curve.line[:] = trial.line[:] = uncentred(lesson.line, curve.centre)
+    residuals = teach_shape(model, lesson) if curve.bent else lesson.rows.residuals(lesson.line)
+    describe(curve, lesson, ranges, residuals)
+
+    trial.scale, trial.rows, trial.fitted_at = lesson.scale, len(rows), model.counts.records
+    plan_fit(trial, curve.memory.count)
+    least = max(ROUNDING_NOISE * model.score.resolution, LEAST_NOISE * lesson.scale)
+    model.watch.gauge.noise.least = least
+
+
+def sound_rows(model: Model) -> np.ndarray:
+    """Episodes are left out, unless they come back so often that they must be the machine's way."""
+    memory, watch, episodes = model.curve.memory, model.watch, model.watch.episodes
+    recurring = episodes.records - episodes.longest > RECURRING * (watch.healthy + episodes.records)
+    rows = recall(memory, recurring and watch.relearn_after < np.inf)
+    return rows[rows[:, INDEX] < watch.episode[START]] if watch.alarm else rows
+
+
+def describe(curve: Curve, lesson: Lesson, ranges: Ranges, residuals: np.ndarray) -> None:
+    """Note where the features and the target have been, and how far the line may be followed."""
+    rows, size = lesson.rows, len(lesson.line)
+    curve.low[:], curve.high[:] = ranges.low, ranges.high
+    curve.levels[:] = np.sort(rows.y - residuals)[np.arange(1, LEVELS) * len(rows) // LEVELS]
+    low, high = np.sort(rows.y)[[int(END * len(rows)), -1 - int(END * len(rows))]]
+    curve.lowest, curve.highest = low + END * (high - low), high - END * (high - low)
+    gram(rows.design, rows.weights / rows.weights.mean(), information := np.empty((size, size)))
+    errors = lesson.scale * np.sqrt(inverse(information).diagonal()[1:])
+    doubtful = np.abs(lesson.line[1:]) < SURE * errors
+    curve.floor[:] = np.where(doubtful, ranges.centre + rows.design[1:].min(axis=1), -HUGE)
+    curve.ceiling[:] = np.where(doubtful, ranges.centre + rows.design[1:].max(axis=1), HUGE)
+
+
+def ranges_of(model: Model, rows: np.ndarray) -> Ranges:
+    """Of the features in these rows. What the stream's own ranges trust is trusted too."""
+    ranges, recent = Ranges(), model.ranges
+    parts.widen(ranges, np.full(width_of(model), np.nan))
+    survey(ranges, sorted_columns(rows, range(len(rows)))[1:])
+    ranges.centre[:] = np.where(ranges.width > 0, ranges.centre, recent.centre)
+    unranged = ranges.high >= HUGE
+    ranges.low[unranged], ranges.high[unranged] = recent.low[unranged], recent.high[unranged]
+    np.minimum(ranges.low, recent.trusted_low, out=ranges.trusted_low)
+    np.maximum(ranges.high, recent.trusted_high, out=ranges.trusted_high)
+    return ranges
+
+
+def lesson_of(model: Model, rows: np.ndarray, ranges: Ranges) -> Lesson:
+    problem, score = to_problem(ranges, rows), model.score
+    line = fit_pilot(problem, score.resolution)
+    scale = noise_scale(
+        problem.residuals(line), score.resolution, line, ranges.centre, score.spread
+    )
+    return Lesson(problem, rows[:, TIME], line, scale)
+
+
+def teach_shape(model: Model, lesson: Lesson) -> np.ndarray:
+    curve, least = model.curve, max(model.score.resolution, LEAST_NOISE * lesson.scale)
+    return fit_shape(curve.shape, lesson.rows, curve.centre, lesson.times, lesson.line, least)
+
+
+def try_shape(model: Model, rows: np.ndarray, ranges: Ranges, whole: Lesson) -> None:
+    """Fit one on the older rows, and judge it on the rest."""
+    if has_pattern(whole.rows, ranges.centre, whole.times, whole.line, whole.scale):
+        split = len(rows) - int(HELD_BACK * len(rows))
+        teach_shape(model, older := lesson_of(model, rows[:split], ranges))
+        judge_on(model, rows[split:], uncentred(older.line, ranges.centre), older.scale)
+    else:
+        model.trial.gain = model.trial.variance = 0.0
+
+
+def judge_on(model: Model, rows: np.ndarray, line: np.ndarray, scale: float) -> None:
+    curve, X = model.curve, rows[:, FEATURES:]
+    X = filled(X, curve.centre)
+    by_line = line_values(line, X, curve.centre)
+    by_shape = shape_values(curve.shape, X, curve.centre, rows[:, TIME])
+    weigh_up(model.trial, rows[:, TARGET] - by_line, rows[:, TARGET] - by_shape, scale)

@@ -1,0 +1,34 @@
+"""What a cell of text holds: a number, nothing, or a value of a category."""
+
+import math
+import re
+import unicodedata
+
+from hms_stream.named.categories import MAX_LENGTH
+
+TRUTH = {"true": 1.0, "false": 0.0}
+NUMBER = re.compile(r"\s*[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|inf|infinity)\s*", re.I | re.A)
+MISSING = frozenset(
+    {
+        *("", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "none", "nil", "missing", "mm"),
+        *("\\n", "?", ".", "-", "--", "---", "–", "—"),
+        *("#n/a", "#na", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
+    }
+)
+
+
+def number_in(text: str) -> float | None:
+    """NaN for a missing value, None for what is no number."""
+    if NUMBER.fullmatch(text):
+        return float(text)
+    return math.nan if text.strip().lower() in MISSING else None
+
+
+def tidied(text: str) -> str:
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ").strip()
+
+
+def meaning_of(text: str) -> float | str:
+    """True and false are 1 and 0."""
+    number = TRUTH.get(text.strip().lower(), number_in(text))
+    return tidied(text)[:MAX_LENGTH] if number is None else number

@@ -1,0 +1,125 @@
+"""Reads the times that historians and loggers write. Nothing here guesses the day from the month."""
+
+import math
+import re
+from contextlib import suppress
+from datetime import date, datetime
+from functools import lru_cache
+from typing import NamedTuple
+
+from hms_stream.core.clock import DAY, HOUR
+from hms_stream.core.times import EPOCH
+
+LONGEST = 64  # characters
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+CENTURY_FROM = 69  # as in POSIX: 69 is 1969, and 68 is 2068
+# No clock in seconds has reached 1e11, so larger numbers count finer units since 1970.
+EPOCH_UNITS = ((1e17, 1e9), (1e14, 1e6), (1e11, 1e3), (0.0, 1.0))
+SERIAL_DAYS = (20_000, 80_000)  # 1954 to 2119, as a spreadsheet counts
+SERIAL_OF_1970 = 25_569
+# Of ten digits, 1999123123 and less are seconds since 1970.
+PACKED = re.compile(r"(19(?!\d{8}$)\d\d|2[01]\d\d)(\d\d)(\d\d)(?:[T_ -]?(\d\d)(\d\d)?(\d\d)?)?")
+DATE = re.compile(
+    r"(?:[a-z]{3,9},? (?=[a-z]|\d\d? [a-z]))??"  # a weekday
+    r"(\d{1,4}|[a-z]{3,9})[-/. ]+(\d{1,2}|[a-z]{3,9})[-/., ]+(\d{1,4})\.?(?:[t_,:; ]+|$)"
+)
+CLOCK = re.compile(
+    r"(\d{1,2})[:.h](\d\d)(?:[:.m](\d\d(?:[.,]\d+)?)s?)? ?(?:([ap])\.?m\.?)? ?"
+    r"(?:(z|utc|gmt)|[a-z]{3,4})? ?(?:([+-])(\d\d?):?(\d\d)?)?"
+)
+LONE_CLOCK = re.compile(r"\d\d?\.\d\d\.00")  # 18.00.00 is no date
+
+
+class Reading(NamedTuple):
+    """Seconds since 1970 on the clock that wrote it. NaN where a reading is impossible."""
+
+    day_first: float
+    month_first: float
+    offset: float | None = None  # of that clock from UTC, if it says
+    has_date: bool = True
+    has_clock: bool = True
+
+
+def read_text(text: str) -> Reading | None:
+    if len(text := text.strip()) > LONGEST:
+        return None
+    if len(text) > 15 and text[4] == "-":  # the commonest form, by the quickest way
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(text)
+            zone = moment.utcoffset()
+            seconds = (
+                (moment if zone is None else moment.replace(tzinfo=None)) - EPOCH
+            ).total_seconds()
+            return Reading(seconds, seconds, None if zone is None else zone.total_seconds())
+    text = text.lower()
+    if packed := PACKED.fullmatch(text.upper().removesuffix("Z")):
+        reading = read_packed(packed)
+        return reading._replace(offset=0.0) if reading and text.endswith("z") else reading
+    found = None if LONE_CLOCK.fullmatch(text) else DATE.match(text)
+    days = read_date(*found.groups()) if found else (0.0, 0.0)
+    rest = text[found.end() :] if found else text
+    clock = read_clock(rest) if rest or not found else (0.0, None)
+    if clock is None or all(map(math.isnan, days)):
+        return None
+    return Reading(days[0] + clock[0], days[1] + clock[0], clock[1], bool(found), bool(rest))
+
+
+def read_number(number: float, serial: bool) -> Reading | None:
+    """`serial`: the column holds a spreadsheet's days. Small numbers are seconds otherwise."""
+    if not math.isfinite(number):
+        return None
+    if serial:
+        seconds = round((number - SERIAL_OF_1970) * DAY, 2)
+        return Reading(seconds, seconds)
+    packed = number.is_integer() and PACKED.fullmatch(str(int(number)))
+    if packed and (reading := read_packed(packed)):
+        return reading
+    seconds = number / next(unit for least, unit in EPOCH_UNITS if abs(number) >= least)
+    return Reading(seconds, seconds, 0.0)
+
+
+def may_be_serial(number: float) -> bool:
+    return SERIAL_DAYS[0] < number < SERIAL_DAYS[1]
+
+
+def read_packed(found: re.Match[str]) -> Reading | None:
+    try:
+        year, month, day, hour, minute, second = (int(part or 0) for part in found.groups())
+        seconds = (datetime(year, month, day, hour, minute, second) - EPOCH).total_seconds()
+    except ValueError:
+        return None
+    return Reading(seconds, seconds, has_clock=found[4] is not None)
+
+
+@lru_cache(4096)
+def read_date(first: str, second: str, third: str) -> tuple[float, float]:
+    if len(first) == 4 and first.isdigit():
+        return (midnight(first, second, third),) * 2
+    by_day, by_month = midnight(third, second, first), midnight(third, first, second)
+    if second.isalpha() or first.isalpha():
+        return (by_day if second.isalpha() else by_month,) * 2
+    return by_day, by_month
+
+
+def midnight(year: str, month: str, day: str) -> float:
+    try:
+        century = {2: 1900 if int(year) >= CENTURY_FROM else 2000, 4: 0}[len(year)]
+        number = int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1
+        return (date(century + int(year), number, int(day)) - EPOCH.date()).total_seconds()
+    except (ValueError, KeyError):
+        return math.nan
+
+
+@lru_cache(4096)
+def read_clock(text: str) -> tuple[float, float | None] | None:
+    """Seconds since midnight, and the offset from UTC. A zone's name alone, but for UTC, is passed over."""
+    if not (found := CLOCK.fullmatch(text)):
+        return None
+    hour, minute, second, half, utc, sign, hours_east, minutes_east = found.groups()
+    if int(hour) > 24 or int(minute) > 59:
+        return None
+    hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+    seconds = HOUR * hours + 60 * int(minute) + float((second or "0").replace(",", "."))
+    if sign:
+        return seconds, int(sign + "1") * (HOUR * int(hours_east) + 60 * int(minutes_east or 0))
+    return seconds, 0.0 if utc else None

@@ -1,0 +1,177 @@
+"""Finds the column that holds the time, and reads it as the plant's own clock."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from typing import Any, Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from hms_stream.core.clock import DAY, HOUR
+from hms_stream.core.times import seconds_of
+from hms_stream.named.timestamps import Reading, may_be_serial, read_number, read_text
+from hms_stream.runner.block import Block
+from hms_stream.runner.rule import TIME_WORDS, words_of
+from hms_stream.runner.settings import DATE_ORDERS, Timing
+
+MORE_EVEN = math.log(6)  # by this factor, one reading's step settles day against month
+LIKELY_YEARS = 3.2e8, 4.2e9  # 1980 to 2103: where a column that nobody named must lie
+LONG_DOUBT = 2000  # records, after which a stream that has no end is told
+IN_DOUBT = (
+    "The dates can be read day first or month first, so those records have no time. "
+    "Give --date-order dmy or --date-order mdy."
+)
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Times:
+    """What the flags said, or the stream has shown. A later run needs no flag again."""
+
+    columns: list[str] = field(default_factory=list)  # one, or the date's and the clock's
+    is_fixed: bool = False  # by a flag
+    is_sought: bool = False
+    zone: str | None = None
+    order: str | None = None
+    serial: bool | None = None  # whether numbers count a spreadsheet's days
+    unread: int = 0  # records without a time
+    doubted: int = 0  # of those, the ones whose day and month could not be told apart
+    # While that is in doubt: the last time by each reading, and its last step.
+    last: list[float] = field(default_factory=list)
+    steps: list[float] = field(default_factory=list)
+
+    def obey(self, timing: Timing) -> Self:
+        if timing.columns or timing.off:
+            self.columns, self.is_fixed = list(timing.columns), True
+        self.zone, self.order = timing.zone or self.zone, timing.date_order or self.order
+        return self
+
+    def seek(self, block: Block, ignored: Iterable[str], numeric: Iterable[str]) -> bool:
+        """Choose among the text and these `numeric` columns. Says whether the choice is new."""
+        self.is_sought = True
+        if self.is_fixed:
+            return False
+        allowed = {*numeric, *block.texts} - set(ignored)
+        found = max(candidates(block, allowed), key=lambda pair: pair[0], default=((), []))[1]
+        is_new, self.columns = found != self.columns, found
+        return is_new
+
+    def rewind(self) -> None:
+        """The stream is read again from its start."""
+        self.serial, self.unread, self.doubted, self.last, self.steps = None, 0, 0, [], []
+
+    def read(self, block: Block) -> np.ndarray:
+        """Seconds since 1970, with NaN where a record has no time. Empty if the stream has none."""
+        if not self.columns:
+            return np.empty(0)
+        if self.serial is None:
+            numbers = block.numbers.get(self.columns[0], np.empty(0))
+            self.serial = next(
+                (may_be_serial(n) for n in numbers[np.isfinite(numbers)].tolist()), None
+            )
+        found = readings(block, self.columns[0], bool(self.serial))
+        if len(self.columns) > 1:
+            found = map(joined, found, clocks(block, self.columns[1]))
+        times = np.fromiter(map(self._seconds, found), float, len(block))
+        self.unread += int(np.isnan(times).sum())
+        return times
+
+    def _seconds(self, reading: Reading | None) -> float:
+        if reading is None or not reading.has_date:
+            return math.nan
+        seconds, other, offset = reading[:3]
+        if self.order is None:
+            self._weigh([seconds, other])
+        if self.order is not None:
+            seconds = reading[DATE_ORDERS.index(self.order)]  # type: ignore[assignment]
+        elif seconds != other:
+            self.doubted += 1
+            if self.doubted == LONG_DOUBT:
+                log.warning(IN_DOUBT)
+            return math.nan
+        return (
+            seconds if offset is None or self.zone is None else in_zone(seconds - offset, self.zone)
+        )
+
+    def _weigh(self, both: list[float]) -> None:
+        """An impossible date settles the order. So does a step that is far more even by one."""
+        last, before, self.last = self.last, self.steps, both
+        if both[0] == both[1] and (not last or last[0] == last[1]):
+            self.steps = [both[0] - last[0]] * 2 if last and both[0] != last[0] else before
+            return
+        misfits = [math.inf if math.isnan(seconds) else 0.0 for seconds in both]
+        if last and both != last and not any(misfits):
+            self.steps = [new - old for new, old in zip(both, last, strict=True)]
+            ratios = [
+                new / old if old else 0.0 for new, old in zip(self.steps, before, strict=False)
+            ]
+            misfits = [abs(math.log(r)) if r > 0 else math.inf for r in ratios] or misfits
+        if abs(misfits[0] - misfits[1]) > MORE_EVEN:
+            self.order, self.last, self.steps = DATE_ORDERS[misfits[1] < misfits[0]], [], []
+
+    def dump(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def candidates(block: Block, allowed: set[str]) -> Iterator[tuple[tuple[bool, ...], list[str]]]:
+    """With a rank: the best moves, tells the hour, and is named like a time."""
+    found: dict[str, list[Reading]] = {}
+    for name in filter(allowed.__contains__, block.numbers):
+        filled = np.flatnonzero(
+            np.isfinite(block.numbers[name]) | np.not_equal(block.texts.get(name), None)
+        )  # type: ignore[call-overload]
+        ends = block[filled[[0, len(filled) // 2, -1]]] if len(filled) else block[:0]
+        serial = len(ends) > 0 and may_be_serial(ends.numbers[name][0])
+        if len(read := [r for r in readings(ends, name, serial) if r]) > 1:
+            found[name] = read
+    lone = [name for name, read in found.items() if not read[0].has_date]
+    for name, read in found.items():
+        seconds = [np.fmax(r.day_first, r.month_first) for r in read]
+        if read[0].has_date and LIKELY_YEARS[0] < seconds[0] < LIKELY_YEARS[1]:
+            at_midnight = not any(second % DAY for second in seconds)
+            columns = [name, lone[0]] if at_midnight and lone else [name]
+            moves = any(len({str(r) for r in found[column]}) > 1 for column in columns)
+            hourly = len(columns) > 1 or read[0].has_clock
+            yield (moves, hourly, bool(words_of(name) & TIME_WORDS)), columns
+
+
+def readings(block: Block, name: str, serial: bool) -> Iterator[Reading | None]:
+    numbers = block.numbers[name].tolist() if name in block.numbers else [math.nan] * len(block)
+    for number, text in zip(numbers, block.texts.get(name, [None] * len(block)), strict=True):
+        yield read_text(text) if text else read_number(number, serial)
+
+
+def clocks(block: Block, name: str) -> Iterator[Reading | None]:
+    """A number here is the hour."""
+    numbers = block.numbers[name].tolist() if name in block.numbers else [math.nan] * len(block)
+    for hour, text in zip(numbers, block.texts.get(name, [None] * len(block)), strict=True):
+        by_hour = Reading(hour * HOUR, 0.0, has_date=False) if 0 <= hour <= 24 else None
+        yield read_text(text) if text else by_hour
+
+
+def joined(day: Reading | None, clock: Reading | None) -> Reading | None:
+    if day is None or clock is None:
+        return None
+    seconds = clock.day_first % DAY if clock.has_date else clock.day_first
+    return Reading(day.day_first + seconds, day.month_first + seconds, clock.offset, day.has_date)
+
+
+def in_zone(utc: float, zone: str) -> float:
+    try:
+        return seconds_of(datetime.fromtimestamp(utc, UTC).astimezone(ZoneInfo(zone)))
+    except (ValueError, OverflowError, OSError):
+        return math.nan
+
+
+def as_text(seconds: np.ndarray) -> list[str | None]:
+    """ISO 8601, without a zone."""
+    known = np.abs(seconds) < LIKELY_YEARS[1] * 50
+    moments = np.round(np.where(known, seconds, 0.0) * 1000).astype("datetime64[ms]")
+    texts = np.datetime_as_string(moments).tolist()
+    return [
+        t.removesuffix(".000") if ok else None for t, ok in zip(texts, known.tolist(), strict=True)
+    ]
