@@ -6,7 +6,7 @@ import numpy as np
 
 from hms_stream.core.alarms.watch import keep_watch
 from hms_stream.core.clock import tick, time_of
-from hms_stream.core.curve.curve import ever_trusted, is_mid_range, leads, point_of
+from hms_stream.core.curve.curve import ever_trusted, is_mid_range, is_wild, leads, point_of
 from hms_stream.core.forecast.forecaster import forecast
 from hms_stream.core.forecast.guess import Guess
 from hms_stream.core.guards.ranges import is_usual, trusted
@@ -39,7 +39,18 @@ def supervise(
     watch, noise, repeats = model.watch, model.watch.gauge.noise, model.repeats.length
     frozen = stuck and repeats > LONGEST_FAR_RUN and is_mid_range(model.curve, record.y)
     frozen = frozen and deviation_at(noise, point) > AUDIBLE * noise.least
-    keep_watch(watch, record, point, repeats, stuck, frozen, seconds, model.clock.step, learning)
+    keep_watch(
+        watch,
+        record,
+        point,
+        repeats,
+        stuck,
+        frozen,
+        is_wild(model.curve, record.y),
+        seconds,
+        model.clock.step,
+        learning,
+    )
 
 
 @compiled

@@ -80,7 +80,7 @@ class Engine:
         while start < len(X) and (
             start := judge_rows(self.model, X, y, t, start, expected, alarms)
         ):
-            self._take_news()
+            self._take_news(learning=False)
         return expected, alarms
 
     @contextmanager
@@ -104,13 +104,13 @@ class Engine:
     def _attend(self) -> None:
         """Do what the kernel has stopped for."""
         if self.model.watch.news:
-            self._take_news()
+            self._take_news(learning=True)
         refit_what_is_due(self.model, self.options)
         if self._room < inf:  # a new chain may have used some up
             self._room = 0
 
-    def _take_news(self) -> None:
-        episodes = take_news(self.model, self.options)
+    def _take_news(self, learning: bool) -> None:
+        episodes = take_news(self.model, self.options, learning)
         if self._news is not None:
             self._news += [(self.records - 1, episode) for episode in episodes]
 

@@ -15,7 +15,7 @@ from hms_stream.core.forecast.forecaster import see_error, see_no_target, see_ta
 from hms_stream.core.forecast.guess import Guess
 from hms_stream.core.guards.ranges import ask_target, is_usual, trusted
 from hms_stream.core.guards.regime import alarming_run, watch
-from hms_stream.core.guards.repeats import SOUND, STUCK, judge_target
+from hms_stream.core.guards.repeats import SOUND, STUCK, is_resting, judge_target
 from hms_stream.core.jit import compiled, helper, inlined, pasted
 from hms_stream.core.method.accept import accept
 from hms_stream.core.method.huber import huber_loss
@@ -167,7 +167,8 @@ def observe(model: Model, raw: Record, guess: Guess, residual: float) -> None:
     will_be_read = schedule.due_records - schedule.records <= window.limit
     if will_be_read:
         put(window, next_place(window), raw, raw.time)
-    see_error(model.forecaster, guess, raw.y, will_be_read, model.score.far < np.inf)
+    if not is_resting(model.repeats):
+        see_error(model.forecaster, guess, raw.y, will_be_read, model.score.far < np.inf)
     schedule.records += 1
     if model.pilot.stands:
         watch(model.regime, residual, model.score.scale)

@@ -71,3 +71,13 @@ def stepped(gain: float, larger: bool) -> float:
 
 def restart_noise(noise: Noise, deviation: float) -> None:
     noise.overall, noise.factors[:], noise.gains[:] = deviation, 1.0, FIRST_GAIN
+
+
+def recentre(noise: Noise) -> None:
+    """Make the overall deviation the mean one. No operating point's changes."""
+    for cells in slice(LEVELS), slice(LEVELS, NO_HOUR):
+        factors, is_known = noise.factors[cells], noise.gains[cells] < FIRST_GAIN
+        if is_known.any():
+            mean = factors[is_known].mean()
+            factors[is_known] /= mean
+            noise.overall *= mean

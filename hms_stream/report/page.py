@@ -22,6 +22,7 @@ from hms_stream.runner.summary import summarize
 
 MOST_MODELS, MOST_CHARTED = 25, 6
 MOST_COEFFICIENTS = 30
+SLIGHT = 0.03  # of the largest effect: the clock gets no chart for less
 # Of a lone model, and of each among many: episodes with a close-up, and features with a chart.
 CLOSE_UPS, PANELS = (8, 3), (12, 4)
 
@@ -60,11 +61,12 @@ def trouble(about: Summary) -> tuple[bool, float, float]:
 
 
 def detail(about: Summary, model: NamedModel, trace: Trace | None, among_many: bool) -> Summary:
-    points, study = troubles.known_points(model), Study(model)
-    axis, rows = Axis(points), listed_rows(model.engine.model.watch)
+    study = Study(model)
+    axis, rows = Axis(troubles.known_points(model)), listed_rows(model.engine.model.watch)
     episodes = [one | {"row": row} for one, row in zip(about["episodes"], rows, strict=True)]
     worst = notes.worst_first(episodes)[: CLOSE_UPS[among_many]]
     effects, week = study.effects(), study.week()
+    largest = max((effect.size for effect in effects.values()), default=0.0)
     strongest = dict(list(effects.items())[: PANELS[among_many]])
     names = dict.fromkeys(
         [*(n for n in effects if n in about["coefficients"]), *about["coefficients"]]
@@ -72,10 +74,12 @@ def detail(about: Summary, model: NamedModel, trace: Trace | None, among_many: b
     found: dict[str, Any] = {
         "overview": troubles.overview(model, axis),
         "span": model.engine.model.history.span,
-        "worst": [(one, troubles.close_up(points, one["row"], axis)) for one in worst],
+        "worst": [(one, troubles.close_up(model, one["row"], axis)) for one in worst],
         "others": notes.worst_first(episodes)[len(worst) :][:MOST_MODELS],
         "effects": strongest and effect_charts(strongest),
-        "week": week is not None and week_chart(week, strongest),
+        "week": week is not None
+        and np.ptp(week) > SLIGHT * largest
+        and week_chart(week, strongest),
         "names": list(names)[:MOST_COEFFICIENTS],
     }
     stream = charts.Stream(axis, about["records"], about["last_changes"])

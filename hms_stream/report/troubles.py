@@ -21,15 +21,18 @@ from hms_stream.report.drawing import (
 )
 
 CLOSE_UP_POINTS = 200
+SEVERAL = 4
+GAP = 20  # usual steps; a line is not drawn across more
 THINNEST = 0.002  # of a chart's width, so that a brief episode still shows
 
 
-def known_points(model: NamedModel) -> np.ndarray:
-    """All that the model has kept, in order. The overview's means give way to single records."""
+def known_points(model: NamedModel, longer_than: float = 0.0) -> np.ndarray:
+    """What the model has kept, in order. Means count only for a stretch that holds several."""
     past = model.engine.model.history
     recent, overview = held(past.recent), held(past.overview)
     older = overview[overview[:, POSITION] < recent[:, POSITION].min(initial=np.inf)]
-    points = np.vstack([recent, held(past.close_ups), older])
+    is_coarse = 0 < longer_than < max(SEVERAL * past.span, len(recent))
+    points = np.vstack([recent, held(past.close_ups), older[: 0 if is_coarse else None]])
     return points[np.unique(points[:, POSITION], return_index=True)[1]]
 
 
@@ -54,7 +57,8 @@ def overview(model: NamedModel, axis: Axis) -> str | None:
     return rendered(figure)
 
 
-def close_up(points: np.ndarray, episode: np.ndarray, axis: Axis) -> str | None:
+def close_up(model: NamedModel, episode: np.ndarray, axis: Axis) -> str | None:
+    points = known_points(model, episode[END] - episode[START] + 1)
     shown = points[around(points, episode)]
     if len(shown) < 3:
         return None
@@ -68,6 +72,9 @@ def close_up(points: np.ndarray, episode: np.ndarray, axis: Axis) -> str | None:
 
 
 def draw_both(axes: Axes, places: np.ndarray, points: np.ndarray) -> None:
+    steps = np.diff(places)
+    gaps = np.flatnonzero(steps > GAP * np.quantile(steps, 0.75)) + 1
+    places, points = (np.insert(a * 1.0, gaps, np.nan, axis=0) for a in (places, points))
     axes.plot(places, points[:, history.EXPECTED], color=FORECAST, lw=2.0, label="expected")
     axes.plot(places, points[:, history.TARGET], color=TARGET, lw=1.0, label="target")
     frame(axes, points[:, history.TARGET :].ravel())

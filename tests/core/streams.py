@@ -4,6 +4,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from hms_stream import HMSOperator
+
 
 @dataclass
 class Stream:
@@ -34,6 +36,25 @@ def wandering(n, seed=0, d=3):
         level[i + 1] = 0.99 * level[i] + step
     stream.y = stream.truth + level
     return stream
+
+
+def power_curve(n, seed=0):
+    """From 0 to 100 as the first feature goes from 0 to 20. The second has no effect."""
+    rng = np.random.default_rng(seed)
+    X = np.c_[rng.uniform(0, 20, n), rng.normal(size=n)]
+    truth = 100 / (1 + np.exp(9 - X[:, 0]))
+    return Stream(X, truth + rng.normal(size=n), np.zeros(2), truth, rng)
+
+
+def times(n, minutes=10):
+    """From a Monday's midnight."""
+    return np.datetime64("2025-03-03T00:00") + np.timedelta64(minutes, "m") * np.arange(n)
+
+
+def learned(X, y, t=None, **options):
+    op = HMSOperator(seed=0, **options)
+    op.update_many(X, y, t=t)
+    return op
 
 
 def eventful(n=3000, seed=0, d=3):

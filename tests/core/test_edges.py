@@ -211,7 +211,16 @@ def test_extreme_sizes(n_sub, n_pilot):
 
 def test_the_state_stops_growing(tmp_path):
     stream, op, sizes = line(100_000), HMSOperator(seed=0), []
-    for part in slice(10_000), slice(10_000, None):
+    for part in slice(50_000), slice(50_000, None):
         op.update_many(stream.X[part], stream.y[part])
         sizes.append(len(saved_bytes(op, tmp_path)))
     assert sizes[1] < sizes[0] + 200
+
+
+def test_a_model_of_ten_features_stays_under_700_kb(tmp_path):
+    rng, op = np.random.default_rng(0), HMSOperator(seed=0)
+    X, index = rng.normal(size=(65_000, 10)), np.arange(65_000)
+    y = (X**2).sum(axis=1) + rng.normal(size=65_000) + 50 * (index % 500 > 470)
+    op.update_many(X, y, t=1.7e9 + 600.0 * index)
+    assert op.stats().episodes_dropped > 0
+    assert len(saved_bytes(op, tmp_path)) < 700_000

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hms_stream import HMSOperator
-from tests.core.streams import line, wandering
+from tests.core.streams import learned, line, power_curve, times, wandering
 
 
 def steps_of(X, y, **options):
@@ -173,3 +173,42 @@ def test_a_miss_under_half_a_step_of_a_coarse_sensor_is_no_outlier():
     y = 10.0 * np.repeat(rng.choice(4, 500, p=[0.7, 0.1, 0.1, 0.1]), 12)
     steps = steps_of(rng.normal(size=(len(y), 3)), y)
     assert not (steps.outlier & (np.abs(y - steps.prediction) < 4))[1000:].any()
+
+
+def test_on_a_curve_the_forecast_is_near_the_noise_with_or_without_tracking():
+    stream = power_curve(8000)
+    for track in True, False:
+        assert (
+            stream.miss(steps_of(stream.X, stream.y, track=track).prediction, slice(4000, None))
+            < 0.6
+        )
+
+
+def test_the_forecast_knows_a_gap_of_a_week_from_one_of_a_minute():
+    stream, t = wandering(3000), times(3001, minutes=1)
+    stream.y[-30:] += np.linspace(0, 25, 30)
+    op, row = learned(stream.X, stream.y, t[:-1]), stream.X[-1]
+    soon, late = (op.forecast(row, t=t[-1] + gap) for gap in (0, np.timedelta64(7, "D")))
+    assert (soon, late) == (pytest.approx(stream.y[-1], abs=2), pytest.approx(op.predict(row)))
+
+
+def test_soon_after_a_sparse_target_its_error_still_counts():
+    stream, index = wandering(60_000), np.arange(60_000)
+    misses = np.abs(
+        steps_of(stream.X, np.where(index % 100, np.nan, stream.y)).prediction - stream.y
+    )
+    assert misses[30_001::100].mean() < 0.5 * misses[30_099::100].mean()
+
+
+def test_sparse_targets_with_independent_errors_do_no_harm():
+    stream = line(40_000)
+    y = np.where(np.arange(40_000) % 20, np.nan, stream.y)
+    tracked, plain = (error(steps_of(stream.X, y, track=t), stream.y) for t in (True, False))
+    assert tracked < 1.01 * plain
+
+
+def test_a_daily_habit_that_has_changed_of_late_is_followed():
+    stream, t, index = wandering(6000), times(6000, minutes=60), np.arange(6000)
+    y = stream.y + 20 * (index % 24 == np.where(index < 5400, 7, 12))
+    predictions = HMSOperator(seed=0).update_many(stream.X, y, t=t).prediction
+    assert np.abs(predictions - y)[5772::24].mean() < 8

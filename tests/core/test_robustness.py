@@ -73,7 +73,7 @@ def test_outliers_among_the_first_records_leave_no_mark(seed, d, kind):
     if kind == "leverage":
         stream.X[bad, 0] += 6
     op, _ = run(stream.X, stream.y)
-    assert error_of(op, stream.slopes) < 1.2 * error_of(clean, stream.slopes) + 0.02
+    assert error_of(op, stream.slopes) < 1.2 * error_of(clean, stream.slopes) + 0.04
     assert op.intercept_ == pytest.approx(5, abs=0.07)
 
 

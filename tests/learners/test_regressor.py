@@ -92,8 +92,8 @@ def test_a_vanished_sensor_counts_as_its_usual_value_and_not_as_zero():
     assert trained(records(stream)).predict_one({}) == pytest.approx(5, abs=0.5)
 
 
-@pytest.mark.parametrize("text", ["north", "1.5", b"x", [1], pd.Timestamp(0)])
-def test_text_is_refused_by_name_and_changes_nothing(text, tmp_path):
+@pytest.mark.parametrize("text", [b"x", [1], pd.Timestamp(0)])
+def test_what_is_neither_number_nor_text_is_refused_by_name_and_changes_nothing(text, tmp_path):
     model = trained(records(line(50, d=2)))
     before = saved_bytes(model, tmp_path)
     for call in (
@@ -102,7 +102,7 @@ def test_text_is_refused_by_name_and_changes_nothing(text, tmp_path):
         lambda: model.predict_one({"a": 1, "b": text}),
         lambda: model.learn_many(pd.DataFrame({"a": [1], "b": [text]}), pd.Series([1])),
     ):
-        with pytest.raises(ValueError, match=r"'b'.*OneHotEncoder"):
+        with pytest.raises(ValueError, match=r"'b'.*Discard"):
             call()
     with pytest.raises(ValueError, match="target"):
         model.learn_one({"a": 1, "b": 2}, text)

@@ -53,7 +53,7 @@ def test_the_page_stands_alone_and_shows_what_happened(report):
 def test_the_first_forecast_is_in_no_figure_and_no_chart(report):
     page = report([f"{i % 7 / 3},0,s0,{1000 + i % 2}\n" for i in range(100)])
     assert re.search(r"absolute error [01]\.\d+ last value: 1 ", page.text)
-    timeline, close_up = (re.findall(r"[\d.]+", chart) for chart in page.charts[:2])
+    timeline, close_up = (re.findall(r"[\d.]+", chart) for chart in page.charts[-4:-2])
     assert not {"200", "400", "600", "800"} & {*timeline, *close_up}
 
 
@@ -70,11 +70,10 @@ def test_its_size_does_not_grow_with_the_stream(report):
     assert report(lines(200_000)).size < 1.5 * report(lines(12_500)).size
 
 
-def test_many_keys_get_a_table_and_a_few_get_charts(report, monkeypatch):
-    monkeypatch.setattr("hms_stream.report.recorder.FOLLOWED", 2)
+def test_many_keys_get_a_table_and_only_a_few_get_charts(report):
     page = report(lines(3000, sites=300), "--key", "site")
     assert "25 of 300" in page.text
-    assert len(page.charts) == 8
+    assert "The worst 6 have charts" in " ".join(page.text.split())
 
 
 def test_names_stay_text(report):
@@ -83,7 +82,7 @@ def test_names_stay_text(report):
     page = report(rows, "--key", "<u>", header=f"{name},b,<u>,<i>y\n", target="<i>y")
     assert not page.tags & {"script", "iframe", "u", "i"}
     assert name in page.text
-    assert name[:20] in page.charts[-1]
+    assert any(name[:20] in chart for chart in page.charts)
 
 
 @pytest.mark.parametrize(

@@ -42,9 +42,6 @@ class Episodes:
     limit: Final[int] = LISTED
     count: int = 0
     table: np.ndarray = array(ROWS, COLUMNS)
-    # How many records they all held, and the longest alone.
-    records: float = 0.0
-    longest: float = 0.0
 
 
 @inlined
@@ -61,8 +58,6 @@ def add_departure(tally: np.ndarray, departure: float, time: float, seconds: flo
 
 def file_episode(episodes: Episodes, row: np.ndarray) -> None:
     refill(episodes, np.vstack([latest(episodes), row]), episodes.count + 1)
-    episodes.records += row[RECORDS]
-    episodes.longest = max(episodes.longest, row[RECORDS])
 
 
 def episode_of(row: np.ndarray, names: Sequence[object]) -> Episode:

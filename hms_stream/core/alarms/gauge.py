@@ -13,7 +13,7 @@ from hms_stream.core.state.parts import inner, part
 MEAN_GAIN = 1 / 10
 LEAST_SWING = math.sqrt(MEAN_GAIN / (2 - MEAN_GAIN))  # that of independent noise
 # The limit is this margin and so many swings. Gaussian noise gets there once in a million records.
-MARGIN, SWINGS = 0.2, 3.9
+MARGIN, SWINGS = 0.3, 3.7
 LARGEST = 4.0  # limits that one record may count for, so that it takes three or four in a row
 BASELINE_GAIN = 1 / 160
 ENVELOPE = 3.0  # times its usual drift that the baseline may stray: a creeping fault gets beyond

@@ -16,7 +16,7 @@ from hms_stream.core.alarms.episodes import (
     add_departure,
     begin_tally,
 )
-from hms_stream.core.alarms.gauge import LARGEST, Gauge, follow_departure, limit_of, unit_at
+from hms_stream.core.alarms.gauge import Gauge, follow_departure, limit_of
 from hms_stream.core.alarms.suspects import Suspects, culprit, note_features
 from hms_stream.core.clock import DAY
 from hms_stream.core.jit import formula, helper, inlined
@@ -44,13 +44,14 @@ class Watch:
     episodes: Episodes = inner()
     alarm: bool = False
     news: Annotated[int, range(5)] = NO_NEWS  # for Python to act on
+    raised_at: float = 0.0  # where the first episode of this alarm began
     healthy: int = 0  # records so far
     size: float = 0.0  # of the fault, as the gauge last read it
     recovery: float = 0.0
     tally: np.ndarray = array(COLUMNS)  # from the onset until now
     episode: np.ndarray = array(COLUMNS)  # the same until the last record that was surely bad
     moving: np.ndarray = array(COLUMNS)  # the same until the last record that was no repeat
-    latest: np.ndarray = array(3)  # the last two departures, and the seconds of the last
+    latest: np.ndarray = array(4)  # the last two departures; the last's seconds and wildness
 
 
 @inlined
@@ -61,16 +62,20 @@ def keep_watch(
     repeats: int,
     stuck: bool,
     frozen: bool,
+    wild: bool,
     seconds: float,
     usual_seconds: float,
     learning: bool,
 ) -> None:
-    """`stuck`: these `repeats` are past the sensor's habit. `frozen`: and the machine is not off."""
+    """`stuck`: these `repeats` are past the sensor's habit. `frozen`: and the machine is not off.
+
+    `wild`: the target lies far outside its range.
+    """
     gauge, departure, limit = watch.gauge, record.y - point.expected, limit_of(watch.gauge)
     healthy = learning and not (watch.alarm or stuck)
     if not (watch.alarm or abs(gauge.mean) > ONSET * limit or (stuck and watch.tally[STUCK])):
         begin_tally(watch.tally, record)
-    count_in(watch, record, departure, stuck, seconds, LARGEST * limit * unit_at(gauge, point))
+    count_in(watch, record, departure, stuck, seconds, wild)
     note_features(watch.suspects, record.x, watch.healthy, healthy)
     off = follow_departure(gauge, point, departure, healthy)
     watch.healthy += healthy
@@ -103,17 +108,18 @@ def was_running(watch: Watch) -> bool:
 
 @inlined
 def count_in(
-    watch: Watch, record: Record, departure: float, stuck: bool, seconds: float, far: float
+    watch: Watch, record: Record, departure: float, stuck: bool, seconds: float, wild: bool
 ) -> None:
     """A lone spike is taken out again once the next record shows it up, or it would be the total."""
     tally, before, last = watch.tally, watch.latest[0], watch.latest[1]
     between = max(min(before, departure), min(max(before, departure), last))
-    if tally[RECORDS] and abs(last - between) > far + 2 * abs(between):
+    if tally[RECORDS] and watch.latest[3] and abs(last - between) > abs(between):
         add_departure(tally, between - last, record.time, watch.latest[2])
     add_departure(tally, departure, record.time, seconds)
     tally[RECORDS] += 1
     tally[STUCK] += stuck
     watch.latest[0], watch.latest[1], watch.latest[2] = last, departure, seconds
+    watch.latest[3] = wild
 
 
 @helper

@@ -64,6 +64,11 @@ def is_mid_range(curve: Curve, y: float) -> bool:
     return curve.lowest < y < curve.highest
 
 
+@inlined
+def is_wild(curve: Curve, y: float) -> bool:
+    return max(y - curve.highest, curve.lowest - y) > (curve.highest - curve.lowest) / 2
+
+
 @pasted
 def ever_trusted(curve: Curve, ranges: Ranges, x: np.ndarray) -> np.ndarray:
     """The features, with NaN for those that are broken. Good until the next call."""

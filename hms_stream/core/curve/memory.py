@@ -69,9 +69,10 @@ def recall(memory: Memory, with_faults: bool = False) -> np.ndarray:
     """As rows in the caller's units, oldest first. One that has overflowed is left out."""
     rows = held(memory) + memory.origin
     rows[:, TIME] = np.round(rows[:, TIME] / TIME_GRAIN) * TIME_GRAIN
-    rows[:, WEIGHT] = memory.unit_weight * (np.abs if with_faults else np.array)(rows[:, WEIGHT])
+    rows[:, WEIGHT] = memory.unit_weight * rows[:, WEIGHT]
     rows = rows[np.argsort(rows[:, INDEX], kind="stable")]
-    return rows[np.isfinite(rows[:, TARGET] + rows[:, WEIGHT]) & (rows[:, WEIGHT] > 0)]
+    wanted = rows[:, WEIGHT] != 0 if with_faults else rows[:, WEIGHT] > 0
+    return rows[wanted & np.isfinite(rows[:, TARGET] + rows[:, WEIGHT])]
 
 
 @np.errstate(over="ignore")

@@ -34,6 +34,7 @@ FAST_GAIN, SLOW_GAIN = 0.3, 0.05  # running means over about 3 and 20 records
 CALM = 2.0  # usual steps of `expected`, under which its error persists most
 MEMORY = 1000  # records
 ROWS_PER_TERM = 30  # the memory is longer where it would hold fewer
+RIDGE_ROWS = 4000  # the ridge fades until so many, since it biases the effect of a rare, large step
 YOUNG_ROWS = 10  # for each term; on fewer, the ridge is stronger than usual
 ERROR_MEMORY = 0.998  # the contest with the plain forecast follows the last 500 or so records
 MUST_SAVE = 0.99  # of its error: in a tie the simpler forecast wins
@@ -169,7 +170,7 @@ def remember(lags: Lags, x: np.ndarray, y: float, expected: float, afresh: bool)
 def refit_lags(lags: Lags, fresh: int) -> None:
     """Solve for the coefficients. The ridge pulls them towards repeating the last value."""
     size, gram = len(lags.terms), lags.gram.copy()
-    rows = min(lags.rows, MEMORY)
+    rows = min(lags.rows, RIDGE_ROWS)
     ridge = ridge_for(1, rows) * (1 + YOUNG_ROWS * size / max(rows, 1))
     # A term that has hardly moved yet is held back as much as the target's own last step.
     gram.reshape(-1)[: TERMS * size + TERMS : size + 1] += ridge * gram[0, 0]

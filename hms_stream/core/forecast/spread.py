@@ -17,9 +17,10 @@ from hms_stream.core.state.rows import Numbers, held, next_place
 DEFAULT_LEVEL = 0.9
 GAIN = 0.04  # a record: tenfold in 60 records, with a jitter of about a sixth
 SURPRISES = 1000  # enough for a 99% interval
-LEAST, MOST = 1e-3, 3.0  # the overall deviation over the line's own scale
+LEAST, MOST = 1e-3, 10.0  # the overall deviation over the line's own scale
 STEP_DEVIATIONS = 0.8 * FAR  # in one step of the sensor at the most, so that it is no outlier
 TAIL, SPIKE = 0.95, 8.0  # the quantile that tells how heavy the tails are, of surprises under this
+GAUSSIAN_TAIL = 2.15  # that quantile on Gaussian noise, with the jitter of the deviation
 
 
 @part
@@ -41,7 +42,7 @@ def recalibrate(spread: Spread, score: Score) -> None:
     noise.overall = min(max(noise.overall, noise.least), MOST * score.scale)
     spread.quantile = conformal_quantile(spread, DEFAULT_LEVEL)
     if count := int(np.searchsorted(surprises, SPIKE)):
-        spread.tails = max(surprises[int(TAIL * count)] / NormalDist().inv_cdf((1 + TAIL) / 2), 1.0)
+        spread.tails = max(surprises[int(TAIL * count)] / GAUSSIAN_TAIL, 1.0)
 
 
 def deviations_for(spread: Spread, level: float) -> float:

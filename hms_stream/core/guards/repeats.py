@@ -62,6 +62,12 @@ def judge_target(repeats: Repeats, y: float, far_off: bool, resolution: float) -
     return SOUND
 
 
+@inlined
+def is_resting(repeats: Repeats) -> bool:
+    """Then its error says nothing of the noise, though the record may be let in."""
+    return repeats.length > LEEWAY * repeats.habit and repeats.runs > 1
+
+
 @helper
 def learn_habit(repeats: Repeats, by_one_step: bool) -> None:
     """At the end of a run. Another rest at one value is no habit, unless it is a step away."""

@@ -20,30 +20,48 @@ from hms_stream.core.alarms.episodes import (
 from hms_stream.core.alarms.history import keep_close_up
 from hms_stream.core.alarms.watch import CLEARED, NO_NEWS, RAISED, STOPPED
 from hms_stream.core.curve.memory import mark_as_faults
-from hms_stream.core.model import Model
+from hms_stream.core.guards.regime import note_change
+from hms_stream.core.model import Model, width_of
 from hms_stream.core.options import Options
 from hms_stream.core.refitting.recurve import begin_curve
-from hms_stream.core.state.rows import INDEX, latest
+from hms_stream.core.refitting.start import start
+from hms_stream.core.state.rows import INDEX, TIME, held, latest, refill
 
+ONSET_ROWS = 48  # by which a change of regime may be dated before the episode that it belongs to
 LEAST_ROWS = 32  # to learn a new normal from; a briefer episode borrows those before it
 
 
 @np.errstate(all="ignore")
-def take_news(model: Model, options: Options) -> list[np.ndarray]:
+def take_news(model: Model, options: Options, learning: bool) -> list[np.ndarray]:
     """Gives the episodes that have opened or ended, in that order of events."""
     watch = model.watch
     news, watch.news = watch.news, NO_NEWS
     if news == RAISED:
+        watch.raised_at = watch.episode[START]
         return [watch.episode.copy()]
     if news == STOPPED:
         return [end_episode(model, watch.moving, STOOD_STILL), begin_standstill(model)]
     if news == CLEARED:
+        if learning and (latest(model.regime.changes, 1) >= watch.raised_at - ONSET_ROWS).any():
+            return_to_normal(model, options)
         return [end_episode(model, watch.episode, RECOVERED)]
     ended, rows = end_episode(model, watch.episode, RELEARNED), latest(model.window)
-    watch.alarm, watch.episodes.records, watch.episodes.longest = False, 0.0, 0.0
+    watch.alarm = False
     since = max(np.count_nonzero(rows[:, INDEX] >= ended[START]), LEAST_ROWS)
     begin_curve(model, options, rows[-since:])
     return [ended]
+
+
+def return_to_normal(model: Model, options: Options) -> None:
+    """The line has followed a fault into a regime that is now over. The sample recalls the old one."""
+    rows = held(model.reservoir.sample)
+    rows = rows[rows[:, INDEX] >= model.curve.memory.origin[INDEX]]
+    if len(rows) >= options.pilot_rows(width_of(model)):
+        rows = rows[np.argsort(rows[:, INDEX])][-model.window.limit :]
+        rows[:, TIME] = np.nan
+        note_change(model.regime, model.watch.episode[END] + 1)
+        refill(model.window, rows)
+        start(model, options, rows)
 
 
 def end_episode(model: Model, episode: np.ndarray, how: int) -> np.ndarray:

@@ -1,44 +1,35 @@
 """Fits the curve on its memory. That is seldom: each fit waits for the stream to have grown."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from hms_stream.core.alarms.episodes import START
 from hms_stream.core.alarms.gauge import restart_gauge
 from hms_stream.core.curve.curve import Curve
-from hms_stream.core.curve.memory import recall, refill_memory
-from hms_stream.core.curve.shape import fit_shape, has_pattern, shape_values
+from hms_stream.core.curve.memory import refill_memory
+from hms_stream.core.curve.shape import has_pattern
 from hms_stream.core.curve.trial import HELD_BACK, is_fit_due, is_won, plan_fit, weigh_up
-from hms_stream.core.guards.leverage import to_problem
-from hms_stream.core.guards.ranges import Ranges, is_trusted, sorted_columns, survey
+from hms_stream.core.guards.ranges import Ranges, is_trusted
 from hms_stream.core.linalg import gram, inverse, mean_square_gap
-from hms_stream.core.method.huber import Problem, is_chance, robust_deviation
-from hms_stream.core.method.lines import HUGE, centred, filled, line_values, uncentred
-from hms_stream.core.method.pilot import fit_pilot
-from hms_stream.core.method.score import noise_scale
-from hms_stream.core.model import Model, width_of
-from hms_stream.core.noise import LEVELS, restart_noise
+from hms_stream.core.method.huber import is_chance, robust_deviation
+from hms_stream.core.method.lines import HUGE, centred, line_values, uncentred
+from hms_stream.core.model import Model
+from hms_stream.core.noise import LEVELS, recentre, restart_noise
 from hms_stream.core.options import Options
-from hms_stream.core.state import parts
-from hms_stream.core.state.rows import FEATURES, INDEX, TARGET, TIME, latest
+from hms_stream.core.refitting.lessons import (
+    LEAST_NOISE,
+    Lesson,
+    errors_of,
+    lesson_of,
+    ranges_of,
+    sound_rows,
+    teach,
+)
+from hms_stream.core.state.rows import FEATURES, INDEX, TARGET, latest
 
-LEAST_NOISE = 0.02  # of the line's scale; a shape that fits better than this is as good as exact
 ROUNDING_NOISE = 0.35  # of the target's resolution; rounding alone gives 0.29
-RECURRING = 0.1  # of all records, in episodes other than the longest
 SURE = (
     10.0  # standard errors; a slope under that may be a slow feature's chance, and is not extended
 )
 END = 0.03  # of the target's values, and then of their range
-
-
-class Lesson(NamedTuple):
-    """Rows to fit, and the line through them."""
-
-    rows: Problem
-    times: np.ndarray
-    line: np.ndarray  # centred
-    scale: float
 
 
 @np.errstate(all="ignore")
@@ -94,21 +85,16 @@ def refit_curve(model: Model, options: Options) -> None:
         try_shape(model, rows, ranges, lesson)
     curve.bent = is_won(trial, curve.bent)
     curve.line[:] = trial.line[:] = uncentred(lesson.line, curve.centre)
-    residuals = teach_shape(model, lesson) if curve.bent else lesson.rows.residuals(lesson.line)
+    residuals = (
+        teach(curve.shape, model, lesson) if curve.bent else lesson.rows.residuals(lesson.line)
+    )
     describe(curve, lesson, ranges, residuals)
 
     trial.scale, trial.rows, trial.fitted_at = lesson.scale, len(rows), model.counts.records
     plan_fit(trial, curve.memory.count)
     least = max(ROUNDING_NOISE * model.score.resolution, LEAST_NOISE * lesson.scale)
     model.watch.gauge.noise.least = least
-
-
-def sound_rows(model: Model) -> np.ndarray:
-    """Episodes are left out, unless they come back so often that they must be the machine's way."""
-    memory, watch, episodes = model.curve.memory, model.watch, model.watch.episodes
-    recurring = episodes.records - episodes.longest > RECURRING * (watch.healthy + episodes.records)
-    rows = recall(memory, recurring and watch.relearn_after < np.inf)
-    return rows[rows[:, INDEX] < watch.episode[START]] if watch.alarm else rows
+    recentre(model.watch.gauge.noise)
 
 
 def describe(curve: Curve, lesson: Lesson, ranges: Ranges, residuals: np.ndarray) -> None:
@@ -125,46 +111,17 @@ def describe(curve: Curve, lesson: Lesson, ranges: Ranges, residuals: np.ndarray
     curve.ceiling[:] = np.where(doubtful, ranges.centre + rows.design[1:].max(axis=1), HUGE)
 
 
-def ranges_of(model: Model, rows: np.ndarray) -> Ranges:
-    """Of the features in these rows. What the stream's own ranges trust is trusted too."""
-    ranges, recent = Ranges(), model.ranges
-    parts.widen(ranges, np.full(width_of(model), np.nan))
-    survey(ranges, sorted_columns(rows, range(len(rows)))[1:])
-    ranges.centre[:] = np.where(ranges.width > 0, ranges.centre, recent.centre)
-    unranged = ranges.high >= HUGE
-    ranges.low[unranged], ranges.high[unranged] = recent.low[unranged], recent.high[unranged]
-    np.minimum(ranges.low, recent.trusted_low, out=ranges.trusted_low)
-    np.maximum(ranges.high, recent.trusted_high, out=ranges.trusted_high)
-    return ranges
-
-
-def lesson_of(model: Model, rows: np.ndarray, ranges: Ranges) -> Lesson:
-    problem, score = to_problem(ranges, rows), model.score
-    line = fit_pilot(problem, score.resolution)
-    scale = noise_scale(
-        problem.residuals(line), score.resolution, line, ranges.centre, score.spread
-    )
-    return Lesson(problem, rows[:, TIME], line, scale)
-
-
-def teach_shape(model: Model, lesson: Lesson) -> np.ndarray:
-    curve, least = model.curve, max(model.score.resolution, LEAST_NOISE * lesson.scale)
-    return fit_shape(curve.shape, lesson.rows, curve.centre, lesson.times, lesson.line, least)
-
-
 def try_shape(model: Model, rows: np.ndarray, ranges: Ranges, whole: Lesson) -> None:
     """Fit one on the older rows, and judge it on the rest."""
     if has_pattern(whole.rows, ranges.centre, whole.times, whole.line, whole.scale):
         split = len(rows) - int(HELD_BACK * len(rows))
-        teach_shape(model, older := lesson_of(model, rows[:split], ranges))
+        teach(model.curve.shape, model, older := lesson_of(model, rows[:split], ranges))
         judge_on(model, rows[split:], uncentred(older.line, ranges.centre), older.scale)
     else:
         model.trial.gain = model.trial.variance = 0.0
 
 
 def judge_on(model: Model, rows: np.ndarray, line: np.ndarray, scale: float) -> None:
-    curve, X = model.curve, rows[:, FEATURES:]
-    X = filled(X, curve.centre)
-    by_line = line_values(line, X, curve.centre)
-    by_shape = shape_values(curve.shape, X, curve.centre, rows[:, TIME])
-    weigh_up(model.trial, rows[:, TARGET] - by_line, rows[:, TARGET] - by_shape, scale)
+    curve = model.curve
+    by_line = rows[:, TARGET] - line_values(line, rows[:, FEATURES:], curve.centre)
+    weigh_up(model.trial, by_line, errors_of(curve.shape, rows, curve.centre), scale)

@@ -1,0 +1,91 @@
+"""What the curve is taught from: the sound rows of its memory, and the line through them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hms_stream.core.alarms.episodes import RECORDS, START, SUM
+from hms_stream.core.curve.memory import recall
+from hms_stream.core.curve.shape import Shape, fit_shape, shape_values
+from hms_stream.core.guards.leverage import to_problem
+from hms_stream.core.guards.ranges import Ranges, sorted_columns, survey
+from hms_stream.core.linalg import median
+from hms_stream.core.method.huber import Problem
+from hms_stream.core.method.lines import HUGE, filled
+from hms_stream.core.method.pilot import fit_pilot
+from hms_stream.core.method.score import noise_scale
+from hms_stream.core.model import Model, width_of
+from hms_stream.core.state import parts
+from hms_stream.core.state.rows import FEATURES, INDEX, TARGET, TIME, WEIGHT, latest
+
+LEAST_NOISE = 0.02  # of the line's scale; a shape that fits better than this is as good as exact
+RECURRING = 0.03  # of the memory, in episodes before the one that is held back
+HELD_BACK = 0.25  # of the rows in episodes, at the least
+FORESEEN = 0.5  # of their departure, at the most, is left when the earlier ones have been learned
+
+
+class Lesson(NamedTuple):
+    """Rows to fit, and the line through them."""
+
+    rows: Problem
+    times: np.ndarray
+    centre: np.ndarray
+    line: np.ndarray  # centred
+    scale: float
+
+
+def ranges_of(model: Model, rows: np.ndarray) -> Ranges:
+    """Of the features in these rows. What the stream's own ranges trust is trusted too."""
+    ranges, recent = Ranges(), model.ranges
+    parts.widen(ranges, np.full(width_of(model), np.nan))
+    survey(ranges, sorted_columns(rows, range(len(rows)))[1:])
+    ranges.centre[:] = np.where(ranges.width > 0, ranges.centre, recent.centre)
+    unranged = ranges.high >= HUGE
+    ranges.low[unranged], ranges.high[unranged] = recent.low[unranged], recent.high[unranged]
+    np.minimum(ranges.low, recent.trusted_low, out=ranges.trusted_low)
+    np.maximum(ranges.high, recent.trusted_high, out=ranges.trusted_high)
+    return ranges
+
+
+def lesson_of(model: Model, rows: np.ndarray, ranges: Ranges) -> Lesson:
+    problem, score = to_problem(ranges, rows), model.score
+    line = fit_pilot(problem, score.resolution)
+    scale = noise_scale(
+        problem.residuals(line), score.resolution, line, ranges.centre, score.spread
+    )
+    return Lesson(problem, rows[:, TIME], ranges.centre, line, scale)
+
+
+def teach(shape: Shape, model: Model, lesson: Lesson) -> np.ndarray:
+    """Gives the residuals."""
+    least = max(model.score.resolution, LEAST_NOISE * lesson.scale)
+    return fit_shape(shape, lesson.rows, lesson.centre, lesson.times, lesson.line, least)
+
+
+def errors_of(shape: Shape, rows: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    X = filled(rows[:, FEATURES:], centre)
+    return rows[:, TARGET] - shape_values(shape, X, centre, rows[:, TIME])
+
+
+def sound_rows(model: Model) -> np.ndarray:
+    """Episodes are left out, unless they can be foreseen, as a weekend's stop can."""
+    watch, rows = model.watch, recall(model.curve.memory, with_faults=True)
+    if watch.alarm:
+        rows = rows[rows[:, INDEX] < watch.episode[START]]
+    faulty, rows[:, WEIGHT] = rows[:, WEIGHT] < 0, np.abs(rows[:, WEIGHT])
+    may_learn = watch.relearn_after < np.inf and faulty.mean() > RECURRING
+    return rows if may_learn and are_foreseen(model, rows, faulty) else rows[~faulty]
+
+
+def are_foreseen(model: Model, rows: np.ndarray, faulty: np.ndarray) -> bool:
+    """Whether a shape that has learned the earlier episodes explains the latest ones."""
+    episodes, places = latest(model.watch.episodes), rows[faulty, INDEX]
+    latest_ones = episodes[:, START] <= places[int((1 - HELD_BACK) * len(places))]
+    held_back = episodes[max(np.count_nonzero(latest_ones) - 1, 0) :]
+    earlier = rows[:, INDEX] < held_back[:, START].min(initial=np.inf)
+    if (faulty & earlier).mean() < RECURRING or not (faulty & ~earlier).any():
+        return False
+    parts.widen(shape := Shape(), np.full(width_of(model), np.nan))
+    teach(shape, model, lesson := lesson_of(model, rows[earlier], ranges_of(model, rows)))
+    left = median(np.abs(errors_of(shape, rows[faulty & ~earlier], lesson.centre)))
+    return left < FORESEEN * np.abs(held_back[:, SUM]).sum() / held_back[:, RECORDS].sum()
