@@ -1,4 +1,4 @@
-"""Our error, at the defaults, beside River's learners and the last value.
+"""Our error, at the defaults, beside River's learners, LightGBM and the last value.
 
     python benchmarks/accuracy.py [--data FOLDER] [--file CSV TARGET] [--quick]
 
@@ -17,35 +17,57 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from benchmarks.peers import DEFAULTS, LAST_VALUE, peer_errors
-from benchmarks.streams import SIMULATIONS, Stream, recorded, recordings_in, simulated, with_faults
+from benchmarks.peers import (
+    DEFAULTS,
+    LAST_VALUE,
+    boosted,
+    boosted_error,
+    hoeffding_error,
+    peer_errors,
+    with_calendar,
+)
+from benchmarks.streams import (
+    SIMULATIONS,
+    Stream,
+    lasting_faults,
+    recorded,
+    recordings_in,
+    simulated,
+    with_faults,
+)
 from benchmarks.tables import print_table
 from hms_stream import HMSOperator
+from hms_stream.core.results import Steps
 
 DELAY = 100
+LEARNED = 0.7  # of a stream, before `expected` is asked for the rest
 # Each adds one part to the one before: the options, and whether fits are averaged.
 LADDER = {
-    "Refits on all records": ({"track": False, "loss_floor": 1e12}, False),
-    "+ acceptance": ({"track": False}, False),
-    "+ averaging": ({"track": False}, True),
+    "Refits on all records": ({"track": False, "curve": False, "loss_floor": 1e12}, False),
+    "+ acceptance": ({"track": False, "curve": False}, False),
+    "+ averaging": ({"track": False, "curve": False}, True),
+    "+ curve": ({"track": False}, True),
     "+ forecast layer": ({}, True),
 }
+
+
+def our_steps(stream: Stream, y: np.ndarray, **options: object) -> Steps:
+    return HMSOperator(seed=0, **options).update_many(stream.X, y, t=stream.t)
 
 
 def our_error(stream: Stream, options: dict, averaged: bool = True) -> float:
     latest_fit = patch("hms_stream.core.refitting.adopt.chosen", lambda averages: averages.lines[0])
     with nullcontext() if averaged else latest_fit:
-        return stream.error(
-            HMSOperator(seed=0, **options).update_many(stream.X, stream.y).prediction
-        )
+        return stream.error(our_steps(stream, stream.y, **options).prediction)
 
 
 def our_delayed_error(stream: Stream, track: bool) -> float:
     op, predictions = HMSOperator(seed=0, track=track), np.empty(len(stream.y))
+    times = [None] * len(stream.y) if stream.t is None else stream.t.astype("M8[s]").astype(float)
     for i, x in enumerate(stream.X):
-        predictions[i] = op.forecast(x)[0]
+        predictions[i] = op.forecast(x, t=times[i])[0]
         if i >= DELAY:
-            op.update(stream.X[i - DELAY], stream.y[i - DELAY])
+            op.update(stream.X[i - DELAY], stream.y[i - DELAY], t=times[i - DELAY])
     return stream.error(predictions)
 
 
@@ -54,14 +76,35 @@ def contest(streams: Sequence[Stream]) -> None:
     for stream in streams:
         ours, peers = our_error(stream, {}), peer_errors(stream)
         huber = min(error for name, error in peers.items() if name.startswith("Huber"))
-        ratios.append(ours / min(peers.values()))
-        errors = ours, peers[DEFAULTS], huber, peers[LAST_VALUE]
-        rows.append([stream.name, *errors, f"{ratios[-1]:.2f}"])
-    rows.append(["Geometric mean", "", "", "", "", f"**{geometric_mean(ratios):.2f}**"])
-    title = streams[0].group.capitalize()
-    print_table(
-        [title, "Ours", "River, defaults", "River, best Huber", "Last value", "Ratio"], rows
-    )
+        others = (
+            peers[DEFAULTS],
+            huber,
+            hoeffding_error(stream),
+            boosted_error(stream),
+            peers[LAST_VALUE],
+        )
+        ratios.append(ours / min(others))
+        rows.append([stream.name, ours, *others, f"{ratios[-1]:.2f}"])
+    rows.append(["Geometric mean", *[""] * 6, f"**{geometric_mean(ratios):.2f}**"])
+    names = "River, defaults", "River, best Huber", "Hoeffding tree", "LightGBM", "Last value"
+    print_table([streams[0].group.capitalize(), "Ours", *names, "Ratio"], rows)
+
+
+def held_out(streams: Sequence[Stream]) -> None:
+    rows = []
+    for stream in streams:
+        split, op, inputs = int(LEARNED * len(stream.y)), HMSOperator(seed=0), with_calendar(stream)
+        before, after = (None, None) if stream.t is None else np.split(stream.t, [split])
+        op.update_many(stream.X[:split], stream.y[:split], t=before)
+        guesses = (
+            op.expected(stream.X[split:], after),
+            op.predict(stream.X[split:]),
+            boosted(inputs[:split], stream.y[:split], inputs[split:]),
+        )
+        ours, line, trees = (np.nanmean(np.abs(g - stream.truth[split:])) for g in guesses)
+        rows.append([stream.name, ours, line, trees, ours / trees])
+    rows.append(["Geometric mean", "", "", "", geometric_mean(row[-1] for row in rows)])
+    print_table(["The last 30%", "`expected`", "`predict`", "LightGBM", "Ratio"], rows)
 
 
 def ablation(groups: Iterable[Sequence[Stream]]) -> None:
@@ -90,15 +133,26 @@ def delayed(streams: Sequence[Stream]) -> None:
     )
 
 
-def alarms(clean: Sequence[Stream], faulty: Sequence[Stream]) -> None:
+def flags(clean: Sequence[Stream], faulty: Sequence[Stream]) -> None:
     rows = []
     for stream, spiked in zip(clean, faulty, strict=True):
-        steps, scored = HMSOperator(seed=0).update_many(stream.X, stream.y), ~np.isnan(stream.truth)
+        steps, scored = our_steps(stream, stream.y), ~np.isnan(stream.truth)
         covered = ((steps.low <= stream.y) & (stream.y <= steps.high))[scored]
-        flags = HMSOperator(seed=0).update_many(spiked.X, spiked.y).outlier
-        shares = covered, steps.outlier[scored], flags[scored & (spiked.y != stream.y)]
-        rows.append([stream.name, *(f"{share.mean():.1%}" for share in shares)])
-    print_table(["Stream", "Inside the 90% interval", "Flagged as it is", "Spikes caught"], rows)
+        caught = our_steps(spiked, spiked.y).outlier[scored & (spiked.y != stream.y)]
+        fault = lasting_faults(len(stream.y)) * np.nanstd(stream.truth)
+        alarm = our_steps(stream, stream.y + fault).alarm
+        shares = (
+            covered,
+            steps.outlier[scored],
+            caught,
+            steps.alarm[scored],
+            alarm[scored & (fault != 0)],
+        )
+        rows.append(
+            [stream.name, *(f"{share.mean():.1%}" if len(share) else "" for share in shares)]
+        )
+    names = "In the 90% interval", "Outliers", "Spikes caught", "Under alarm", "Faults caught"
+    print_table(["Stream", *names], rows)
 
 
 def main() -> None:
@@ -125,8 +179,9 @@ def main() -> None:
         contest(streams)
     ablation(groups)
     if real:
+        held_out(real)
         delayed(real)
-        alarms(real, faulty)
+        flags(real, faulty)
 
 
 if __name__ == "__main__":

@@ -1,14 +1,16 @@
-"""River's learners, run live. Each record is predicted before it is learned."""
+"""River's learners and LightGBM, run live. Each record is predicted before it is learned."""
 
 from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
-from river import base, compose, linear_model, optim, preprocessing
+import pandas as pd
+from river import base, compose, linear_model, optim, preprocessing, tree
 
 from benchmarks.streams import Stream
 
 DEFAULTS, LAST_VALUE = "River's defaults", "the last value"
+BOOSTED_ROWS = 20_000
 
 
 def huber_pipeline() -> compose.Pipeline:
@@ -48,3 +50,46 @@ def peer_errors(stream: Stream, delay: int = 0) -> dict[str, float]:
                 model.learn_one(x, targets[i - delay])
     errors = dict(zip(models, map(stream.error, predictions.T), strict=True))
     return errors | {LAST_VALUE: stream.error(np.roll(stream.y, delay + 1))}
+
+
+def hoeffding_error(stream: Stream) -> float:
+    model, predictions = preprocessing.StandardScaler() | tree.HoeffdingTreeRegressor(), []
+    for x, y in zip(as_records(with_calendar(stream)), stream.y.tolist(), strict=True):
+        predictions.append(model.predict_one(x))
+        model.learn_one(x, y)
+    return stream.error(np.array(predictions))
+
+
+def with_calendar(stream: Stream) -> np.ndarray:
+    if stream.t is None:
+        return stream.X
+    clock = pd.DatetimeIndex(stream.t)
+    return np.c_[stream.X, clock.hour + clock.minute / 60, clock.dayofweek]
+
+
+def boosted(X: np.ndarray, y: np.ndarray, later: np.ndarray) -> np.ndarray:
+    import lightgbm
+
+    settings = {"objective": "l1", "verbose": -1, "num_threads": 1, "min_data_in_leaf": 10}
+    return lightgbm.train(settings, lightgbm.Dataset(X, y), 100).predict(later)
+
+
+def boosted_error(stream: Stream) -> float:
+    """With lags, steps and the calendar, on the target or on its step, whichever does better."""
+    y, X = stream.y, stream.X
+    last, before = np.r_[y[0], y[:-1]], np.r_[y[0], y[0], y[:-2]]
+    inputs = np.c_[with_calendar(stream), np.diff(X, axis=0, prepend=X[:1]), last, last - before]
+    errors = []
+    for base_value in np.zeros(len(y)), last:
+        predictions, start = last.copy(), 100
+        while start < len(y):
+            past, ahead = (
+                slice(max(start - BOOSTED_ROWS, 0), start),
+                slice(start, min(int(1.5 * start), start + 5000)),
+            )
+            predictions[ahead] = base_value[ahead] + boosted(
+                inputs[past], (y - base_value)[past], inputs[ahead]
+            )
+            start = ahead.stop
+        errors.append(stream.error(predictions))
+    return min(errors)

@@ -30,7 +30,16 @@ RECORDINGS = (
     ("roadside CO", "AirQualityUCI.csv", "CO(GT)", r".*\(GT\)"),
     ("bike rentals", "*hour.csv*", "cnt", "instant|casual|registered"),
     ("Tetouan power", "[Tt]et*an*.csv*", "Zone 1 Power Consumption", ""),
+    ("wind turbine", "wind_turbine.csv*", "ActivePower", "TheoreticalPower"),
 )
+CLOCKS = {
+    "Beijing PM2.5": lambda table: pd.to_datetime(table[["year", "month", "day", "hour"]]),
+    "appliances": lambda table: pd.to_datetime(table.date),
+    "roadside CO": lambda table: pd.to_datetime(table.Date + table.Time, format="%d/%m/%Y%H.%M.%S"),
+    "bike rentals": lambda table: pd.to_datetime(table.dteday) + pd.to_timedelta(table.hr, "h"),
+    "Tetouan power": lambda table: pd.to_datetime(table.DateTime),
+    "wind turbine": lambda table: pd.to_datetime(table["Date/Time"], format="%d %m %Y %H:%M"),
+}
 PIECE = 20_000  # records
 MISSING_CODE = -200  # of the roadside sensors: learned from as it stands, and not scored
 
@@ -42,6 +51,7 @@ class Stream:
     X: np.ndarray
     y: np.ndarray
     truth: np.ndarray  # NaN where a record is not scored
+    t: np.ndarray | None = None
 
     def error(self, predictions: np.ndarray) -> float:
         """Mean absolute error. A learner that has blown up gets infinity."""
@@ -99,14 +109,17 @@ def recorded(name: str, paths: list[Path], target: str, left_out: str = "") -> S
     with paths[0].open("rb") as file:
         european = paths[0].suffix == ".csv" and b";" in file.readline()
     form = {"sep": ";", "decimal": ","} if european else {}
-    table = pd.concat(pd.read_csv(path, **form).rename(columns=str.strip) for path in paths)
+    tables = (pd.read_csv(path, encoding_errors="replace", **form) for path in paths)
+    table = pd.concat((one.rename(columns=str.strip) for one in tables), ignore_index=True)
+    clock = CLOCKS[name](table) if name in CLOCKS else None
     if target not in table:
         raise SystemExit(f"{paths[0]} has no column {target!r}, only: {', '.join(table)}")
     table = table.loc[:, (table.columns == target) | ~table.columns.str.fullmatch(left_out)]
     table = table.select_dtypes("number").dropna(axis=1, how="all").dropna()
     y = table.pop(target).to_numpy(float)
     unscored = (y == MISSING_CODE) | (np.arange(len(y)) < min(500, len(y) // 4))
-    return Stream(name, "real", table.to_numpy(float), y, np.where(unscored, np.nan, y))
+    t = None if clock is None else clock[table.index].to_numpy()
+    return Stream(name, "real", table.to_numpy(float), y, np.where(unscored, np.nan, y), t)
 
 
 def recordings_in(folder: Path) -> Iterator[Stream]:
@@ -121,7 +134,13 @@ def with_faults(stream: Stream, seed: int) -> Stream:
     X, truth = stream.X.copy(), stream.truth.copy()
     truth[break_features(X, 0.01, rng)] = np.nan
     spikes = (rng.random(n) < 0.05) * rng.uniform(5, 50, n) * stream.y.std()
-    return Stream(stream.name, "real with faults", X, stream.y + spikes, truth)
+    return Stream(stream.name, "real with faults", X, stream.y + spikes, truth, stream.t)
+
+
+def lasting_faults(n: int) -> np.ndarray:
+    """1 or -1 in turn, for 48 records in each thousand but the first."""
+    index = np.arange(n)
+    return (index > 1000) * (index % 1000 >= 952) * (-1.0) ** (index // 1000)
 
 
 def break_features(X: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:

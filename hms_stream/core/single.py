@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ class Single:
         self._put_features = partial(struct.Struct(f"{X.size}d").pack_into, X.ravel().data, 0)
         self._put_labels = partial(struct.Struct("3d").pack_into, labels.data, 0)
         self._guess = guess.ravel().data
-        self._labels = labels.data
+        self._labels: Any = labels.data
         X, y, w, t = frozen(X), frozen(labels[:1]), frozen(labels[1:2]), frozen(labels[2:])
         self._forecast = entry_point(forecast_rows, model, X, t, guess)
         self._learn = entry_point(learn_rows, model, X, y, w, t, 0, self.out, self.flags)

@@ -1,6 +1,5 @@
 """Data frames of any library that River takes, as arrays."""
 
-from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ class Table(NamedTuple):
     times: np.ndarray
 
 
-def table_of(X: Any, time: Hashable | None) -> Table | list[Record]:
+def table_of(X: Any, time: Any) -> Table | list[Record]:
     """A frame that holds text comes as records, since a value's meaning hangs on those before."""
     try:
         frame = dataframe.into_frame(X)

@@ -85,8 +85,10 @@ class RecordFeed:
             self._engine.learn_one(values, y, w, time)
             return
         check_width(len({*layout.categories.values, *layout.categories.identifiers, *news}))
-        row, labels = np.array([[*numbers.values()]]), np.array([[y], [w], [time]])
-        self.model.update_columns([*numbers], row, *labels, {n: [t] for n, t in texts.items()})
+        row, (target, weight, at) = np.array([[*numbers.values()]]), np.array([[y], [w], [time]])
+        self.model.update_columns(
+            [*numbers], row, target, weight, at, {n: [t] for n, t in texts.items()}
+        )
         for name, text in news.items():
             if name in layout.categories.identifiers:
                 self._warn(

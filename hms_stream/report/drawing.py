@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib.style
 import numpy as np
@@ -23,7 +24,7 @@ OURS, TARGET, BAND, OUTLIER, CHANGE, RIVAL = (
 FORECAST = "#4aa3ff"  # lighter, to show on top of the target
 WIDTH = 10.4  # inches
 LATEST_DATE = 2e11  # seconds; a chart has no later years
-DATES = {
+DATES: dict[str, Any] = {
     "formats": ["%Y", "%b %Y", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"],
     "zero_formats": ["", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
 }
@@ -82,7 +83,7 @@ class Axis:
     def label(self, axes: Axes, ticks: int) -> None:
         if self.is_dated:
             axes.xaxis.set_major_locator(dates := AutoDateLocator(minticks=2, maxticks=ticks + 1))
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(dates, show_offset=False, **DATES))  # type: ignore[arg-type]
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(dates, show_offset=False, **DATES))
         else:
             axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 2.5, 5, 10]))
             axes.xaxis.set_major_formatter(FuncFormatter(lambda record, _: f"{record:,.0f}"))

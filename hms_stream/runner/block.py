@@ -11,6 +11,7 @@ from hms_stream.runner.objects import key_text
 from hms_stream.runner.records import Records
 
 LONGEST_TRUTH = 7  # characters, with some padding
+NOTHING = np.array(None)
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Block:
         numbers = {n: column for n, column in records.numbers.items() if n not in reserved}
         is_text, texts = dict(records.is_text), {}
         for name in numbers.keys() & records.texts.keys() & is_text.keys():
-            cells = np.where(is_text[name], records.texts[name], None)
+            cells = np.where(is_text[name], records.texts[name], NOTHING)
             words = {c for c in set(cells) if c and len(c) <= LONGEST_TRUTH}
             if truths := {c: TRUTH[t] for c in words if (t := c.strip().lower()) in TRUTH}:
                 found = np.array([truths.get(cell, np.nan) for cell in cells])
@@ -37,7 +38,7 @@ class Block:
                     np.fmax(numbers[name], found),
                     is_text[name] & np.isnan(found),
                 )
-            texts[name] = np.where(is_text[name], cells, None)
+            texts[name] = np.where(is_text[name], cells, NOTHING)
         return cls(key_ids, target, numbers, is_text, texts)
 
     def __len__(self) -> int:

@@ -121,9 +121,8 @@ def candidates(block: Block, allowed: set[str]) -> Iterator[tuple[tuple[bool, ..
     """With a rank: the best moves, tells the hour, and is named like a time."""
     found: dict[str, list[Reading]] = {}
     for name in filter(allowed.__contains__, block.numbers):
-        filled = np.flatnonzero(
-            np.isfinite(block.numbers[name]) | np.not_equal(block.texts.get(name), None)
-        )  # type: ignore[call-overload]
+        has_text = block.texts[name].astype(bool) if name in block.texts else False
+        filled = np.flatnonzero(np.isfinite(block.numbers[name]) | has_text)
         ends = block[filled[[0, len(filled) // 2, -1]]] if len(filled) else block[:0]
         serial = len(ends) > 0 and may_be_serial(ends.numbers[name][0])
         if len(read := [r for r in readings(ends, name, serial) if r]) > 1:

@@ -18,7 +18,7 @@ def test_accuracy_scores_simulations_and_a_users_file(tmp_path):
     feed = feeds.write(tmp_path / "feed.csv", feeds.lines(1000))
     tables = printed(ROOT / "benchmarks/accuracy.py", "--quick", "--file", feed, "y")
     assert float(re.search(r"\| 40% spikes \|.* (\S+) \|", tables)[1]) < 0.5
-    assert tables.count("| feed.csv y |") == 4
+    assert tables.count("| feed.csv y |") == 5
 
 
 def test_speed_prints_each_race_beside_its_peer():

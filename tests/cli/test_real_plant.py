@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import f1_score
 
+from hms_stream import HMSOperator
 from tests.cli.running import hms
 
 
@@ -31,3 +33,27 @@ def test_the_summary_says_when_a_model_is_of_no_use(slope, flags, said, tmp_path
     pd.DataFrame({"x": x, "y": slope * x + noise}).to_csv(tmp_path / "feed.csv", index=False)
     text = " ".join(hms("replay", tmp_path / "feed.csv", "--target", "y", *flags).out.split())
     assert [w for w in ("explains next to nothing", "stalled") if w in text] == [said] * bool(said)
+
+
+def test_the_turbines_january_outage_is_one_episode_with_its_cost(shared_data, tmp_path):
+    path, out = shared_data / "plant/wind_turbine.csv.gz", tmp_path / "out.csv"
+    flags = "--target", "ActivePower", "--ignore", "TheoreticalPower", "--predictions-out", out
+    hms("replay", path, *flags, "--episodes-out", tmp_path / "episodes.csv")
+    wind, episodes = pd.read_csv(path, encoding="latin-1"), pd.read_csv(tmp_path / "episodes.csv")
+    assert (
+        pd.read_csv(out).alarm[(wind.ActivePower <= 0) & (wind.TheoreticalPower > 500)].mean()
+        > 0.75
+    )
+    during = (episodes.start_time < "2018-01-26T00") & (episodes.end_time > "2018-01-24T12")
+    assert episodes.total[during].tolist() == pytest.approx([-111_000], rel=0.25)
+
+
+def test_a_pumps_closed_valve_is_found(shared_data):
+    alarms, labels = [], []
+    for path in sorted(shared_data.glob("plant/skab/*")):
+        run = pd.read_csv(path, sep=";")
+        alarms += [HMSOperator(seed=0).update_many(run.iloc[:, 1:8], run.iloc[:, 8]).alarm[400:]]
+        labels += [run.anomaly[400:] > 0]
+    alarms, labels = np.concatenate(alarms), np.concatenate(labels)
+    assert f1_score(labels, alarms) > 0.82
+    assert alarms[~labels].mean() < 0.08

@@ -189,11 +189,13 @@ def test_help_lists_the_commands_and_loads_nothing_heavy():
     assert {"demo", "replay", "inspect", "predict", "merge"} <= set(ended.stdout.split())
 
 
-def test_the_demo_beats_river_on_faulty_sensors_and_writes_a_report(here):
+def test_the_demo_beats_river_on_faulty_sensors_and_finds_the_outage(here):
     ended = hms("demo")
     rows = [line.split() for line in ended.out.splitlines() if line.startswith(("hms-", "River"))]
     ours, *rivals = (float(row[-2].replace(",", "")) for row in rows)
     assert ours < min(rivals)
+    found, true = (float(line.split()[-2].replace(",", "")) for line in ended.out.splitlines()[-2:])
+    assert found == pytest.approx(true, rel=0.05)
     assert [path.name for path in here.iterdir()] == ["hms-stream-demo.html"]
 
 

@@ -184,3 +184,12 @@ def test_a_merge_lists_the_episodes_of_all_parts():
 def test_a_wrong_relearn_after_is_named(value):
     with pytest.raises(ValueError, match="relearn_after"):
         HMSOperator(relearn_after=value)
+
+
+def test_when_a_fault_ends_the_line_is_back_at_once():
+    stream = line(5520)
+    stream.y[5000:5500] = 0.1 * stream.y[5000:5500] - 30
+    assert learned(stream.X[:5500], stream.y[:5500]).coef_ == pytest.approx(
+        stream.slopes / 10, abs=0.1
+    )
+    assert learned(stream.X, stream.y).coef_ == pytest.approx(stream.slopes, abs=0.15)

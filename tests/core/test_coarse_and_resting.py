@@ -85,3 +85,10 @@ def test_a_slow_coarse_sensor_far_from_any_line_is_not_stuck(seed):
     rng, hours = np.random.default_rng(seed), np.arange(10_000) / 4
     load = np.round(20 + 60 * (hours % 24 > 17) + rng.normal(0, 0.7, 10_000))
     assert streamed(rng.normal(size=(10_000, 1)), load).stats().stuck == 0
+
+
+def test_a_coarse_sensor_that_was_resampled_keeps_its_step():
+    rng = np.random.default_rng(0)
+    blur = rng.choice([0, 0.004, -0.0035], 2000, p=[0.7, 0.15, 0.15])
+    stats = streamed(rng.normal(size=(2000, 2)), 32 + (rng.random(2000) < 0.2) + blur).stats()
+    assert (stats.stuck, stats.outliers) == pytest.approx((0, 0), abs=20)

@@ -206,6 +206,8 @@ def test_metrics_count_what_the_summary_counts(topic):
             f"hms_{n}_total": model[n] for n in ("accepted", "outliers", "refits", "regime_changes")
         },
         **{"hms_records_total": 2501, "hms_dead_letters_total": 1, "hms_lag": 0, "hms_models": 1},
+        "hms_episodes_total": len(model["episodes"]),
+        "hms_alarms": model["alarm"],
         "hms_acceptance_rate": pytest.approx(model["acceptance_rate"]),
     }
 

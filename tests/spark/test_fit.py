@@ -1,6 +1,7 @@
 import os
 import runpy
 import shutil
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -115,3 +116,20 @@ def test_the_example_finds_the_worn_pump(spark, capsys):
     printed = capsys.readouterr().out
     for line in "pump 0: 0.50", "pump 1: 0.50", "pump 2: 0.65", "°C: 44 kW":
         assert line in printed
+
+
+def test_a_curve_a_clock_and_a_category_are_learned_across_partitions(spark):
+    df = spark.range(12_000, numPartitions=3).selectExpr(
+        "timestamp_seconds(1740960000 + 600 * id) at",
+        "rand(1) * 6 a",
+        "if(rand(2) < .5, 'on', 'off') mode",
+    )
+    df = df.selectExpr(
+        "*", "a * a + if(mode = 'on', 4, 0) + if(hour(at) < 12, 0, 8) + randn(3) / 5 y"
+    )
+    model = fit(df, target="y", time="at", seed=0)
+    asked = [
+        {"a": 3, "mode": mode, "at": datetime(2026, 1, 5, hour)}
+        for mode, hour in (("off", 6), ("on", 18))
+    ]
+    assert [*map(model.expected_one, asked)] == pytest.approx([9, 21], abs=0.7)

@@ -13,10 +13,10 @@ from hms_stream.core.state.parts import inner, part
 MEAN_GAIN = 1 / 10
 LEAST_SWING = math.sqrt(MEAN_GAIN / (2 - MEAN_GAIN))  # that of independent noise
 # The limit is this margin and so many swings. Gaussian noise gets there once in a million records.
-MARGIN, SWINGS = 0.3, 3.7
+MARGIN, SWINGS = 0.3, 3.78
 LARGEST = 4.0  # limits that one record may count for, so that it takes three or four in a row
 BASELINE_GAIN = 1 / 160
-ENVELOPE = 3.0  # times its usual drift that the baseline may stray: a creeping fault gets beyond
+ENVELOPE = 4.0  # times its usual drift that the baseline may stray: a creeping fault gets beyond
 LEAST_DRIFT = math.sqrt(BASELINE_GAIN / 2)
 HISTORY = 5000  # records that the swing and the drift are learned over
 PRIOR_HISTORY = 10  # records that the first guess of each counts for

@@ -27,11 +27,13 @@ from hms_stream.core.state.rows import Record, latest
 NO_NEWS, RAISED, CLEARED, OUTLASTED, STOPPED = range(5)
 LEAST_HISTORY = 60  # records, before the gauge is believed
 WARM_UP = 100  # records that came before the watch began, about
-BACK = 0.6  # of the way out to the fault and the limit; a record nearer than this speaks for health
+BACK = (
+    0.55  # of the way out to the fault and the limit; a record nearer than this speaks for health
+)
 STANDSTILL = 24  # records
 ONSET = 0.3  # of the limit; an episode is dated from when the mean left this zone
 # The log-likelihood ratio that clears an alarm. A long one needs more, and no record gives it all.
-RECOVERY, PER_RECORD, MOST_RECOVERY, MOST_AT_ONCE = 8.0, 1 / 32, 30.0, 5.0
+RECOVERY, PER_RECORD, MOST_RECOVERY, MOST_AT_ONCE = 7.0, 1 / 48, 30.0, 7.5
 # By default a change is the new normal after both of these, or after as long as all before it.
 PATIENT_RECORDS, PATIENT_SECONDS = 2000, 3 * DAY
 

@@ -21,14 +21,14 @@ TIME_GRAIN = 60.0  # seconds; coarser than the rounding error of a stored time, 
 
 @part
 class Memory:
-    """Rows in single precision, each measured from `origin` so that little is lost."""
+    """Rows in single precision, measured from `origin` and in `unit`s, so that little is lost."""
 
     key: Unsigned  # of its random draws
     limit: Final[int]
     count: int = 0  # of the records that it was drawn from
     table: np.ndarray = array(ROWS, PerFeature(FEATURES), fill=PAST, dtype=np.float32)
     origin: np.ndarray = array(PerFeature(FEATURES))
-    unit_weight: float = 1.0
+    unit: np.ndarray = array(PerFeature(FEATURES), fill=1.0)
 
 
 @inlined
@@ -49,11 +49,11 @@ def consider(memory: Memory, record: Record) -> None:
 
 @helper
 def store(memory: Memory, place: int, record: Record) -> None:
-    row, origin, x = memory.table[place], memory.origin, record.x
-    row[INDEX], row[WEIGHT] = record.position - origin[INDEX], record.weight / memory.unit_weight
-    row[TIME], row[TARGET] = record.time - origin[TIME], record.y - origin[TARGET]
-    for j in range(len(x)):
-        row[FEATURES + j] = x[j] - origin[FEATURES + j]
+    row, origin, unit, x = memory.table[place], memory.origin, memory.unit, record.x
+    for column, value in enumerate((1.0 * record.position, record.weight, record.time, record.y)):
+        row[column] = (value - origin[column]) / unit[column]
+    for column in range(FEATURES, len(row)):
+        row[column] = (x[column - FEATURES] - origin[column]) / unit[column]
 
 
 def mark_as_faults(memory: Memory, first: float, last: float) -> None:
@@ -67,9 +67,8 @@ def mark_as_faults(memory: Memory, first: float, last: float) -> None:
 
 def recall(memory: Memory, with_faults: bool = False) -> np.ndarray:
     """As rows in the caller's units, oldest first. One that has overflowed is left out."""
-    rows = held(memory) + memory.origin
+    rows = held(memory) * memory.unit + memory.origin
     rows[:, TIME] = np.round(rows[:, TIME] / TIME_GRAIN) * TIME_GRAIN
-    rows[:, WEIGHT] = memory.unit_weight * rows[:, WEIGHT]
     rows = rows[np.argsort(rows[:, INDEX], kind="stable")]
     wanted = rows[:, WEIGHT] != 0 if with_faults else rows[:, WEIGHT] > 0
     return rows[wanted & np.isfinite(rows[:, TARGET] + rows[:, WEIGHT])]
@@ -81,9 +80,13 @@ def refill_memory(memory: Memory, rows: np.ndarray, centre: np.ndarray, count: i
     rows, times = rows[-memory.limit :], rows[np.isfinite(rows[:, TIME]), TIME]
     start = DAY * (median(times) // DAY) if len(times) else 0.0
     memory.origin[:] = [rows[0, INDEX], 0.0, start, median(rows[:, TARGET]), *centre]
-    memory.unit_weight = median(rows[:, WEIGHT])
     table = rows - memory.origin
-    table[:, WEIGHT] /= memory.unit_weight
+    sizes = np.array(
+        [median(np.abs(column[column != 0])) if column.any() else 1.0 for column in table.T]
+    )
+    memory.unit[:] = np.where(np.isfinite(sizes), np.ldexp(1.0, np.frexp(sizes)[1]), 1.0)
+    memory.unit[INDEX] = 1.0
+    table /= memory.unit
     if count > len(rows) and count >= memory.limit:  # rows that were left out leave empty places
         table = np.vstack([table, np.zeros((memory.limit - len(rows), table.shape[1]))])
     refill(memory, table, max(count, len(table)) if len(table) == memory.limit else None)

@@ -102,7 +102,7 @@ def inputs_of(rows: Problem, centre: np.ndarray, times: np.ndarray) -> np.ndarra
     if 2 * known.sum() > len(rows):
         ordered = np.sort(times[known])
         span = np.minimum(np.diff(ordered), DAY).sum()  # a wild time, or a long gap, adds little
-        hour, day = calendar(times[known])  # type: ignore[arg-type]
+        hour, day = calendar(times[known])
         inputs[HOUR, known] = hour * (span >= HOUR_NEEDS)
         inputs[WEEKDAY, known] = day * (span >= WEEKDAY_NEEDS)
     return inputs

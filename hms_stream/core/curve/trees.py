@@ -4,7 +4,7 @@ Such a tree is a few comparisons and one look-up, and a row of plain numbers to 
 """
 
 import math
-from typing import Final
+from typing import Any, Final
 
 import numpy as np
 
@@ -59,8 +59,12 @@ class Grower:
         self._edges, self._weights = edges, weights
         self._bins = np.empty(inputs.shape, np.uint8)
         put_in_bins(inputs, edges, self._bins)
-        self._leaves, self._pulls = np.empty(len(weights), np.uint8), np.empty(len(weights))
-        self._sums = np.empty((BINS, 2, LEAVES))
+        # A row's pull and its count of 1 travel as one complex number, and are added in one step.
+        self._leaves, self._pulls = (
+            np.empty(len(weights), np.uint8),
+            np.full(len(weights), 1j, np.complex64),
+        )
+        self._sums, self._by_leaf = np.empty((BINS, LEAVES), np.complex64), np.empty((3, LEAVES))
 
     def boost(self, residuals: np.ndarray, scale: float) -> np.ndarray:
         """Gives a table of trees. What they explain is taken out of `residuals`."""
@@ -69,16 +73,14 @@ class Grower:
             weigh(residuals, self._weights, scale, self._pulls)
             # Each tree chooses its splits on half of the rows and inputs, which is quicker and overfits less.
             self._split(number, 2, tree)
-            fill_leaves(
-                self._leaves, self._weights, scale, residuals, self._sums[0], tree, self._sums[1, 0]
-            )
+            fill_leaves(self._leaves, self._weights, scale, residuals, self._by_leaf, tree)
         return table
 
     def finds_pattern(self, residuals: np.ndarray, scale: float) -> bool:
         """Whether one tree explains more of them than chance would."""
-        self._pulls[:] = np.clip(residuals / scale, -1.0, 1.0)
-        self._pulls -= self._pulls.mean()
-        limit = BEYOND_CHANCE * chance_gain(*self._bins.shape) * np.square(self._pulls).mean()
+        pulls = np.clip(residuals / scale, -1.0, 1.0)
+        self._pulls.real = pulls - pulls.mean()
+        limit = BEYOND_CHANCE * chance_gain(len(self._bins), len(residuals)) * pulls.var()
         return self._split(0, 1, np.empty(VALUES)) > limit
 
     def _split(self, turn: int, stride: int, tree: np.ndarray) -> float:
@@ -100,7 +102,7 @@ def put_in_bins(inputs: np.ndarray, edges: np.ndarray, bins: np.ndarray) -> None
 @compiled
 def weigh(residuals: np.ndarray, weights: np.ndarray, scale: float, pulls: np.ndarray) -> None:
     for i in range(len(pulls)):
-        pulls[i] = weights[i] * robust_weight(residuals[i], scale) * residuals[i] / scale
+        pulls[i] = weights[i] * robust_weight(residuals[i], scale) * residuals[i] / scale + 1j
 
 
 @compiled
@@ -124,10 +126,10 @@ def choose_splits(
                 continue
             for k in range(BINS):
                 for node in range(1 << depth):
-                    sums[k, 0, node] = sums[k, 1, node] = 0.0
+                    sums[k, node] = 0.0
+            own = bins[j]
             for i in range(np.uint64(turn % stride), np.uint64(len(pulls)), np.uint64(stride)):
-                sums[bins[j, i], 0, leaves[i]] += pulls[i]
-                sums[bins[j, i], 1, leaves[i]] += 1.0
+                sums[own[i], leaves[i]] += pulls[i]
             gain, k = best_edge(sums, 1 << depth)
             if gain > best:
                 best, column, edge = gain, j, k
@@ -138,18 +140,17 @@ def choose_splits(
 
 
 @helper
-def best_edge(sums: np.ndarray, nodes: int) -> tuple[float, int]:
+def best_edge(sums: np.ndarray, nodes: int) -> tuple[Any, int]:
     for k in range(1, BINS):
         for node in range(nodes):
-            sums[k, 0, node] += sums[k - 1, 0, node]
-            sums[k, 1, node] += sums[k - 1, 1, node]
-    best, edge = -1.0, 0
+            sums[k, node] += sums[k - 1, node]
+    best, edge = np.float32(-1.0), 0
     for k in range(BINS - 1):
-        gain = 0.0
+        gain = np.float32(0.0)
         for node in range(nodes):
-            left, rows = sums[k, 0, node], sums[k, 1, node]
-            right, others = sums[BINS - 1, 0, node] - left, sums[BINS - 1, 1, node] - rows
-            rows, others = rows + PRIOR_ROWS, others + PRIOR_ROWS
+            below, above = sums[k, node], sums[BINS - 1, node] - sums[k, node]
+            left, rows = below.real, below.imag + np.float32(PRIOR_ROWS)
+            right, others = above.real, above.imag + np.float32(PRIOR_ROWS)
             gain += (left * left * others + right * right * rows) / (rows * others)
         if gain > best:
             best, edge = gain, k
@@ -164,10 +165,9 @@ def fill_leaves(
     residuals: np.ndarray,
     sums: np.ndarray,
     tree: np.ndarray,
-    rows: np.ndarray,
 ) -> None:
     sums.fill(0.0)
-    rows.fill(0.0)
+    rows = sums[2]
     for i in range(len(leaves)):
         pull = weights[i] * robust_weight(residuals[i], scale)
         sums[0, leaves[i]] += pull * residuals[i]

@@ -26,6 +26,8 @@ class Trial:
     fitted_at: int = 0  # the stream's length at the last one
     gain: float = 0.0  # of the shape over the line, in scales
     variance: float = 0.0
+    foreseen: bool = False  # whether episodes are, as last found out
+    episodes: int = 0  # how many there were then
     # The line through the whole memory, its scale, and the rows behind it.
     line: np.ndarray = array(PerFeature(1))
     scale: float = 1.0

@@ -21,6 +21,7 @@ from hms_stream.core.state.rows import FEATURES, INDEX, TARGET, TIME, WEIGHT, la
 LEAST_NOISE = 0.02  # of the line's scale; a shape that fits better than this is as good as exact
 RECURRING = 0.03  # of the memory, in episodes before the one that is held back
 HELD_BACK = 0.25  # of the rows in episodes, at the least
+MORE_EPISODES = 1.3  # times as many, before that is asked again: it costs a fit
 FORESEEN = 0.5  # of their departure, at the most, is left when the earlier ones have been learned
 
 
@@ -69,12 +70,15 @@ def errors_of(shape: Shape, rows: np.ndarray, centre: np.ndarray) -> np.ndarray:
 
 def sound_rows(model: Model) -> np.ndarray:
     """Episodes are left out, unless they can be foreseen, as a weekend's stop can."""
-    watch, rows = model.watch, recall(model.curve.memory, with_faults=True)
+    watch, trial, rows = model.watch, model.trial, recall(model.curve.memory, with_faults=True)
     if watch.alarm:
         rows = rows[rows[:, INDEX] < watch.episode[START]]
     faulty, rows[:, WEIGHT] = rows[:, WEIGHT] < 0, np.abs(rows[:, WEIGHT])
-    may_learn = watch.relearn_after < np.inf and faulty.mean() > RECURRING
-    return rows if may_learn and are_foreseen(model, rows, faulty) else rows[~faulty]
+    if watch.relearn_after == np.inf or faulty.sum() <= RECURRING * len(rows):
+        return rows[~faulty]
+    if watch.episodes.count > MORE_EPISODES * trial.episodes:
+        trial.foreseen, trial.episodes = are_foreseen(model, rows, faulty), watch.episodes.count
+    return rows if trial.foreseen else rows[~faulty]
 
 
 def are_foreseen(model: Model, rows: np.ndarray, faulty: np.ndarray) -> bool:

@@ -47,7 +47,7 @@ def take_news(model: Model, options: Options, learning: bool) -> list[np.ndarray
         return [end_episode(model, watch.episode, RECOVERED)]
     ended, rows = end_episode(model, watch.episode, RELEARNED), latest(model.window)
     watch.alarm = False
-    since = max(np.count_nonzero(rows[:, INDEX] >= ended[START]), LEAST_ROWS)
+    since = max(int((rows[:, INDEX] >= ended[START]).sum()), LEAST_ROWS)
     begin_curve(model, options, rows[-since:])
     return [ended]
 

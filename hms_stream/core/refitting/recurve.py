@@ -59,6 +59,7 @@ def replace_memory(model: Model, options: Options, rows: np.ndarray, count: int 
     curve, trial = model.curve, model.trial
     refill_memory(curve.memory, rows, model.ranges.centre, count)
     curve.bent, trial.begun, trial.gain, trial.variance, trial.rows = False, True, 0.0, 0.0, 0
+    trial.foreseen = False
     refit_curve(model, options)
 
 
