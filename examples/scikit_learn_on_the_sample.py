@@ -7,7 +7,7 @@ from hms_stream import HMSOperator
 
 rng = np.random.default_rng(0)
 X = rng.uniform(0, 10, (200_000, 2))
-truth = 3 * X[:, 0] - X[:, 1] + np.sin(X[:, 0])  # nearly a line: the sample leans towards one
+truth = 3 * X[:, 0] - X[:, 1] + 5 * np.sin(X[:, 0])
 y = truth + rng.normal(0, 0.5, len(X)) + (rng.random(len(X)) < 0.1) * rng.uniform(50, 500, len(X))
 
 op = HMSOperator(seed=0)

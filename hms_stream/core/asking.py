@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from hms_stream.core.alarms.watch import keep_watch
+from hms_stream.core.alarms.watch import Signs, keep_watch
 from hms_stream.core.clock import tick, time_of
 from hms_stream.core.curve.curve import ever_trusted, is_mid_range, is_wild, leads, point_of
 from hms_stream.core.forecast.forecaster import forecast
 from hms_stream.core.forecast.guess import Guess
 from hms_stream.core.guards.ranges import is_usual, trusted
-from hms_stream.core.guards.repeats import LONGEST_FAR_RUN, STUCK, judge_target
+from hms_stream.core.guards.repeats import STUCK, judge_target
 from hms_stream.core.jit import compiled, inlined
 from hms_stream.core.method.lines import HUGE, line_at
 from hms_stream.core.model import Model
@@ -35,22 +35,12 @@ def look_ahead(model: Model, raw: np.ndarray, time: float, usual: bool) -> Guess
 def supervise(
     model: Model, record: Record, point: Point, stuck: bool, seconds: float, learning: bool
 ) -> None:
-    """A target that rests at an end of its range may be off or flat out. In between, it is frozen."""
-    watch, noise, repeats = model.watch, model.watch.gauge.noise, model.repeats.length
-    frozen = stuck and repeats > LONGEST_FAR_RUN and is_mid_range(model.curve, record.y)
+    """A target that rests at an end of its range may be off or flat out. Elsewhere it is frozen."""
+    curve, noise = model.curve, model.watch.gauge.noise
+    frozen = stuck and is_mid_range(curve, record.y)
     frozen = frozen and deviation_at(noise, point) > AUDIBLE * noise.least
-    keep_watch(
-        watch,
-        record,
-        point,
-        repeats,
-        stuck,
-        frozen,
-        is_wild(model.curve, record.y),
-        seconds,
-        model.clock.step,
-        learning,
-    )
+    signs = Signs(model.repeats.length, stuck, frozen, is_wild(curve, record.y), seconds)
+    keep_watch(model.watch, record, point, signs, model.clock.step, learning)
 
 
 @compiled

@@ -58,6 +58,11 @@ class Predictor:
 
     def warn(self) -> None:
         self._extrapolations.warn()
+        if any(judge.is_blind for judge in self._judges.values()):
+            log.warning(
+                "A model has watched too few records to raise an alarm, so none is given. Let it "
+                "learn 200 more healthy ones first."
+            )
         shapes = (model.engine.model.curve for model in self._models.values())
         if self._times.doubted and not self._times.order:
             log.warning(IN_DOUBT)

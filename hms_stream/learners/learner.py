@@ -109,7 +109,7 @@ class Learner:
         return self._named.reservoir()
 
     def sample(self) -> Sample:
-        """`n_sub` accepted records near `expected`, drawn evenly from the stream, with `feature_names`."""
+        """`n_sub` accepted records near `expected`, drawn evenly, with `feature_names`."""
         return self._named.sample()
 
     def stats(self) -> Stats:

@@ -114,8 +114,8 @@ class HMSRegressor(Learner, base.MiniBatchRegressor):
     def debug_one(self, x: Record, decimals: int = 5) -> str:
         """A table of the contributions that add up to `predict_one(x)`, largest first.
 
-        "Tracking" is what the curve and the latest records add to the line. A missing or broken feature is
-        marked as filled in.
+        "Tracking" is what the curve and the latest records add to the line. A missing or broken
+        feature is marked as filled in.
         """
         with self._feed.lock:
             ranges, given = self._named.engine.model.ranges, np.array(self._feed.arrange(x))

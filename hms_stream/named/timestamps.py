@@ -1,4 +1,4 @@
-"""Reads the times that historians and loggers write. Nothing here guesses the day from the month."""
+"""Reads the times that historians and loggers write. It never guesses day against month."""
 
 import math
 import re
@@ -112,7 +112,7 @@ def midnight(year: str, month: str, day: str) -> float:
 
 @lru_cache(4096)
 def read_clock(text: str) -> tuple[float, float | None] | None:
-    """Seconds since midnight, and the offset from UTC. A zone's name alone, but for UTC, is passed over."""
+    """Seconds since midnight, and the offset from UTC. Of zones' names, only UTC counts."""
     if not (found := CLOCK.fullmatch(text)):
         return None
     hour, minute, second, half, utc, sign, hours_east, minutes_east = found.groups()

@@ -64,7 +64,7 @@ def house_style() -> Iterator[None]:
 
 
 class Axis:
-    """Where a record lies from left to right: at its date if time runs on, or else at its number."""
+    """Where a record lies from left to right: at its date if time runs on, else its number."""
 
     def __init__(self, points: np.ndarray) -> None:
         points = points[np.unique(points[:, POSITION], return_index=True)[1]]

@@ -1,4 +1,4 @@
-"""What drives the target: how `expected` moves with one input, while the others stay as they were."""
+"""What drives the target: how `expected` moves with one input, while the others stay."""
 
 from typing import Any, NamedTuple
 

@@ -177,8 +177,8 @@ def remarks(summary: Summary) -> Iterator[str]:
         )
     if summary["without_time"] and not summary["dates_in_doubt"]:
         yield (
-            f"{counted(summary['without_time'], 'record')} had no time that could be read in "
-            f"{shortened(summary['time'] or '')}. They were learned all the same."
+            f"No time could be read in {counted(summary['without_time'], 'record')}. Such records "
+            "are learned all the same."
         )
     yield from model_troubles(summary)
     yield from columns_left_out(summary)

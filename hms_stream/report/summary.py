@@ -79,7 +79,9 @@ def episode_lines(episodes: list[Summary], target: str) -> Iterator[str]:
 def coefficients(model: Summary) -> Iterator[str]:
     terms = [("(intercept)", model["intercept"]), *model["coefficients"].items()]
     errors = {
-        name: f"± {error:.2g}" for name, error in model["stderr"].items() if error is not None
+        name: "± " + number(float(f"{error:.2g}"))
+        for name, error in model["stderr"].items()
+        if error is not None
     }
     shown = [
         (shortened(n), number(v), errors.get(n, "")) for n, v in terms[: MOST_COEFFICIENTS + 1]

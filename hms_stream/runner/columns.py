@@ -52,7 +52,7 @@ class Columns:
 
     @property
     def text_features(self) -> dict[str, bool]:
-        """The columns whose text goes to the models, and whether their numbers count as text too."""
+        """The columns whose text goes to the models, and whether their numbers count as text."""
         chosen = self.settings.features or ()
         return {
             name: self.verdicts[name] == TEXT

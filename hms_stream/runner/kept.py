@@ -1,4 +1,4 @@
-"""The first records of a stream, from which its columns are judged, and which may be learned anew."""
+"""The first records of a stream, which judge its columns and may be learned anew."""
 
 from typing import Any
 

@@ -93,7 +93,7 @@ class KeyedModels:
     def _learn(
         self, block: Block, inputs: Inputs, events: Counter[str]
     ) -> tuple[np.ndarray | slice, list[Steps], list[News]]:
-        """One call for each key. Gives the order in which records were taken, and what came of it."""
+        """One call for each key. Gives the order in which records were taken, and the results."""
         order = np.argsort(block.key_ids, kind="stable") if len(self.models) > 1 else slice(None)
         names = [name for name in inputs.features if name in block.numbers]
         X, y, key_ids = block.matrix(names)[order], block.target[order], block.key_ids[order]

@@ -109,3 +109,9 @@ def test_a_fleet_is_ranked_by_trouble_and_its_worst_key_gets_charts():
     html = Path("page.html").read_text()
     assert re.findall(r"<summary><b>(.*?)</b>", html)[0] == "unit 14"
     assert "Under alarm: 1 of 15 models (unit 14)" in html
+
+
+def test_predict_says_when_a_model_is_too_young_to_judge():
+    machine(120).to_csv("feed.csv", index=False)
+    hms(*REPLAY, "--state", "model")
+    assert "too few records to raise an alarm" in hms("predict", "model", "feed.csv").err

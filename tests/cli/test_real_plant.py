@@ -1,5 +1,9 @@
 """The commands on real machines, and what they say of a model that is of no use."""
 
+import json
+from importlib import import_module
+from itertools import islice
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,3 +61,12 @@ def test_a_pumps_closed_valve_is_found(shared_data):
     alarms, labels = np.concatenate(alarms), np.concatenate(labels)
     assert f1_score(labels, alarms) > 0.82
     assert alarms[~labels].mean() < 0.08
+
+
+def test_the_forecast_of_machines_that_rest_is_near_lightgbms(shared_data, monkeypatch):
+    monkeypatch.syspath_prepend(shared_data.parent)
+    peers, ratios = json.loads((shared_data.parent / "plant_peers.json").read_text()), []
+    for case in islice(import_module("plant").plants(), 2):  # the turbine and the inverter
+        forecasts = HMSOperator(seed=0).update_many(case.X, case.y, t=case.t).prediction
+        ratios.append(case.error("forecast", forecasts) / peers[case.name]["forecast"]["error"])
+    assert np.prod(ratios) < 1.18

@@ -193,3 +193,11 @@ def test_when_a_fault_ends_the_line_is_back_at_once():
         stream.slopes / 10, abs=0.1
     )
     assert learned(stream.X, stream.y).coef_ == pytest.approx(stream.slopes, abs=0.15)
+
+
+def test_a_failure_to_start_is_dated_from_the_morning_and_not_from_the_night_before():
+    stream, index = line(8000, d=1), np.arange(8000)
+    sun = np.maximum(np.sin(index * np.pi / 50), 0).round(6)
+    y = sun * (100 + stream.y - stream.truth)
+    y[7000:7050] = 0
+    assert learned(sun[:, None], y).episodes()[-1].start == pytest.approx(7000, abs=5)

@@ -41,7 +41,7 @@ class Gauge:
 
 @inlined
 def unit_at(gauge: Gauge, point: Point) -> float:
-    """Between the noise here and overall: a trifle at a quiet hour is many deviations, yet no fault."""
+    """Between the noise here and overall: at a quiet hour, a trifle is many deviations."""
     noise = gauge.noise
     return math.sqrt(deviation_at(noise, point) * max(noise.overall, noise.least))
 

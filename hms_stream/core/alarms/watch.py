@@ -1,7 +1,7 @@
 """Raises the alarm when the gauge passes its limit, and clears it on evidence of recovery."""
 
 import math
-from typing import Annotated, Final
+from typing import Annotated, Final, NamedTuple
 
 import numpy as np
 
@@ -56,28 +56,28 @@ class Watch:
     latest: np.ndarray = array(4)  # the last two departures; the last's seconds and wildness
 
 
+class Signs(NamedTuple):
+    """What the guards and the clock make of a target."""
+
+    repeats: int
+    stuck: bool  # they are past the sensor's habit
+    frozen: bool  # and the machine is not off
+    wild: bool  # it lies far outside its range
+    seconds: float  # that it stands for
+
+
 @inlined
 def keep_watch(
-    watch: Watch,
-    record: Record,
-    point: Point,
-    repeats: int,
-    stuck: bool,
-    frozen: bool,
-    wild: bool,
-    seconds: float,
-    usual_seconds: float,
-    learning: bool,
+    watch: Watch, record: Record, point: Point, signs: Signs, usual_seconds: float, learning: bool
 ) -> None:
-    """`stuck`: these `repeats` are past the sensor's habit. `frozen`: and the machine is not off.
-
-    `wild`: the target lies far outside its range.
-    """
     gauge, departure, limit = watch.gauge, record.y - point.expected, limit_of(watch.gauge)
+    repeats, stuck, frozen = signs.repeats, signs.stuck, signs.frozen and signs.repeats > STANDSTILL
     healthy = learning and not (watch.alarm or stuck)
-    if not (watch.alarm or abs(gauge.mean) > ONSET * limit or (stuck and watch.tally[STUCK])):
+    if not (
+        watch.alarm or abs(gauge.mean) > ONSET * limit or (signs.frozen and watch.tally[STUCK])
+    ):
         begin_tally(watch.tally, record)
-    count_in(watch, record, departure, stuck, seconds, wild)
+    count_in(watch, record, departure, stuck, signs.seconds, signs.wild)
     note_features(watch.suspects, record.x, watch.healthy, healthy)
     off = follow_departure(gauge, point, departure, healthy)
     watch.healthy += healthy
@@ -112,7 +112,7 @@ def was_running(watch: Watch) -> bool:
 def count_in(
     watch: Watch, record: Record, departure: float, stuck: bool, seconds: float, wild: bool
 ) -> None:
-    """A lone spike is taken out again once the next record shows it up, or it would be the total."""
+    """A lone spike is taken out once the next record shows it up, or it would be the total."""
     tally, before, last = watch.tally, watch.latest[0], watch.latest[1]
     between = max(min(before, departure), min(max(before, departure), last))
     if tally[RECORDS] and watch.latest[3] and abs(last - between) > abs(between):
@@ -126,7 +126,7 @@ def count_in(
 
 @helper
 def weigh_recovery(watch: Watch, record: Record, off: float, limit: float, standing: bool) -> None:
-    """A sequential test of health against the fault. A machine still `standing` has not recovered."""
+    """A sequential test of health against the fault. One still `standing` has not recovered."""
     gauge, size = watch.gauge, max(abs(watch.size), limit)
     border, noise = BACK * math.sqrt(size * limit), max(gauge.swing, 1.0)
     gained = size * (border - off * math.copysign(1.0, watch.size)) / (noise * noise)

@@ -89,7 +89,7 @@ def sweep(
 
 @helper
 def stiffen(heights: np.ndarray, work: np.ndarray) -> None:
-    """Penalise each segment's rise, in units of its own rows' pull, which far rows have little of."""
+    """Penalise each segment's rise, in units of its own rows' pull: far rows have little."""
     diagonal, beside, step, pull_in, rows_in = work[0], work[1], work[2], work[3], work[4]
     usual = pull_in.sum() / rows_in.sum()
     for k in range(KNOTS - 1):

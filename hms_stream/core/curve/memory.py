@@ -33,7 +33,7 @@ class Memory:
 
 @inlined
 def is_wanted_rest(memory: Memory, position: int, rests: int) -> bool:
-    """A few, from all through each rest: the clock may be all that tells when the machine is off."""
+    """A few from all through each rest: only the clock may tell when the machine is off."""
     return position * GOLDEN % 1 * rests < REST_SHARE * memory.count
 
 

@@ -64,7 +64,7 @@ def fit_shape(
     line: np.ndarray,
     least: float,
 ) -> np.ndarray:
-    """Fit it on what a centred line leaves, and give the residuals. `least` is their least scale."""
+    """Fit it on what a centred line leaves, and give the residuals. `least` bounds their scale."""
     inputs, weights = inputs_of(rows, centre, times), rows.weights / np.median(rows.weights)
     shape.clocked = bool(inputs[HOUR].any())
     weights *= np.isfinite(times) | (not shape.clocked)

@@ -48,7 +48,7 @@ def is_sound(trees: Trees, inputs: int) -> bool:
 
 
 def chance_gain(inputs: int, rows: int) -> float:
-    """Of a tree on pure noise, in variances: a fit to trials of 5 to 53 inputs, 100 to 3,000 rows."""
+    """Of a tree on pure noise, in variances, as simulated up to 53 inputs and 3,000 rows."""
     return math.log(max(rows / 30, 2.0)) * (5 + 4.6 * math.log(inputs))
 
 
@@ -71,7 +71,7 @@ class Grower:
         table = np.empty((min(TREES, len(residuals) // ROWS_PER_TREE), VALUES + LEAVES))
         for number, tree in enumerate(table):
             weigh(residuals, self._weights, scale, self._pulls)
-            # Each tree chooses its splits on half of the rows and inputs, which is quicker and overfits less.
+            # Splits are chosen on half of the rows and inputs, which is quicker and overfits less.
             self._split(number, 2, tree)
             fill_leaves(self._leaves, self._weights, scale, residuals, self._by_leaf, tree)
         return table

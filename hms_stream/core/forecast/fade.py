@@ -44,7 +44,7 @@ def share_of_past(fade: Fade, lateness: float) -> float:
 
 @inlined
 def share_of_last_error(fade: Fade, lateness: float) -> float:
-    """Soon after a sparse target, its whole error is a better guess than what will be left of it."""
+    """Soon after a sparse target, more of its error is left than will be at the next."""
     usual, later = fade.correlations[0], fade.correlations[1]
     if lateness >= 1 or np.isnan(fade.last_error) or not usual > fade.by_chance / 2:
         return 0.0

@@ -1,4 +1,4 @@
-"""The forecast of each record: a plain one, the lag model where that does better, or a held value."""
+"""Each record's forecast: a plain one, the lag model where that does better, or a held value."""
 
 import math
 

@@ -19,16 +19,7 @@ from hms_stream.core.state.parts import PAST, PerFeature, array, inner, part
 # The columns of the past: the target and `expected`, and then the features.
 TARGET, EXPECTED, FIRST_FEATURE = range(3)
 # Where each group of terms begins. All are in the target's units, but for the features' own steps.
-OF_TARGET, OF_LINE, OF_OWN, OF_CURVE, WHEN_CALM, WHEN_RESTED, OF_PROFILE, TERMS = (
-    0,
-    3,
-    8,
-    11,
-    16,
-    18,
-    20,
-    22,
-)
+OF_TARGET, OF_LINE, OF_CURVE, WHEN_CALM, WHEN_RESTED, OF_PROFILE, TERMS = 0, 3, 5, 10, 12, 14, 16
 GAP, STEP = 0, 1  # in the line's and the curve's group: from the last target, and since then
 FAST_GAIN, SLOW_GAIN = 0.3, 0.05  # running means over about 3 and 20 records
 CALM = 2.0  # usual steps of `expected`, under which its error persists most
@@ -48,11 +39,11 @@ class Lags:
     rested: bool = False  # whether the last target was a repeat
     usual_step: float = 0.0  # of `expected`
     profile: Profile = inner()
-    # The past: the last two records, and running means.
     last: np.ndarray = array(PerFeature(FIRST_FEATURE), fill=PAST)
-    before: np.ndarray = array(PerFeature(FIRST_FEATURE), fill=PAST)
-    fast: np.ndarray = array(PerFeature(FIRST_FEATURE), fill=PAST)
-    slow: np.ndarray = array(PerFeature(FIRST_FEATURE), fill=PAST)
+    # Of the target and `expected`: the record before that, and running means.
+    before: np.ndarray = array(FIRST_FEATURE)
+    fast: np.ndarray = array(FIRST_FEATURE)
+    slow: np.ndarray = array(FIRST_FEATURE)
     coefficients: np.ndarray = array(PerFeature(TERMS))
     moments: np.ndarray = array(PerFeature(TERMS))
     gram: np.ndarray = array(PerFeature(TERMS), PerFeature(TERMS))  # its lower triangle
@@ -89,28 +80,14 @@ def put_past(lags: Lags, column: int, first: int) -> None:
 
 @inlined
 def put_features(lags: Lags, x: np.ndarray, line: np.ndarray, centre: np.ndarray) -> None:
-    """Their steps, and their past as seen through two sets of slopes. A missing one is still."""
-    terms, level = lags.terms, line[0]
-    now = before = fast = slow = own_before = own_fast = own_slow = 0.0
+    """Their steps, and the line's. A missing one has not moved."""
+    terms, lasts, level, moved = lags.terms, lags.last[FIRST_FEATURE:], line[0], 0.0
     for j in range(len(x)):
-        column, slope, own = FIRST_FEATURE + j, line[j + 1], lags.coefficients[TERMS + j]
-        last = lags.last[column]
-        if np.isnan(last):
-            terms[TERMS + j] = 0.0
-            level += slope * centre[j]
-            continue
-        terms[TERMS + j] = step = 0.0 if np.isnan(x[j]) else x[j] - last
-        level += slope * last
-        now += slope * step
-        before += slope * (lags.before[column] - last)
-        fast += slope * (lags.fast[column] - last)
-        slow += slope * (lags.slow[column] - last)
-        own_before += own * (lags.before[column] - last)
-        own_fast += own * (lags.fast[column] - last)
-        own_slow += own * (lags.slow[column] - last)
-    terms[OF_LINE + GAP], terms[OF_LINE + STEP] = level - lags.last[TARGET], now
-    terms[OF_LINE + 2], terms[OF_LINE + 3], terms[OF_LINE + 4] = before, fast, slow
-    terms[OF_OWN], terms[OF_OWN + 1], terms[OF_OWN + 2] = own_before, own_fast, own_slow
+        step = x[j] - lasts[j]
+        terms[TERMS + j] = step = 0.0 if np.isnan(step) else step
+        level += line[j + 1] * (centre[j] if np.isnan(lasts[j]) else lasts[j])
+        moved += line[j + 1] * step
+    terms[OF_LINE + GAP], terms[OF_LINE + STEP] = level - lags.last[TARGET], moved
 
 
 @inlined
@@ -156,15 +133,15 @@ def remember(lags: Lags, x: np.ndarray, y: float, expected: float, afresh: bool)
     """Make this record the last one."""
     last, before, fast, slow = lags.last, lags.before, lags.fast, lags.slow
     lags.rested = y == last[TARGET]
-    for j in range(len(last)):
-        value = y if j == TARGET else expected if j == EXPECTED else x[j - FIRST_FEATURE]
-        if afresh or np.isnan(last[j]):
+    for j, value in enumerate((y, expected)):
+        if afresh:
             last[j] = fast[j] = slow[j] = value
-        elif np.isnan(value):
-            value = last[j]
         before[j], last[j] = last[j], value
         fast[j] += FAST_GAIN * (value - fast[j])
         slow[j] += SLOW_GAIN * (value - slow[j])
+    for j in range(len(x)):
+        if afresh or not np.isnan(x[j]):
+            last[FIRST_FEATURE + j] = x[j]
 
 
 def refit_lags(lags: Lags, fresh: int) -> None:

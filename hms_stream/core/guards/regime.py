@@ -2,7 +2,7 @@
 
 A line from scratch is fitted on the older of some rows, and must be far better than the pilot on
 the rest. Bad records have no line that does that for long. The rows are those of a lasting run of
-large errors, or all that a young pilot has seen.
+large errors.
 """
 
 import numpy as np
@@ -21,7 +21,6 @@ HELD_OUT = 0.25  # of the rows
 PLAINLY_WRONG = 2.0  # scales; a smaller error is drift, which refits follow
 FAR_BETTER = 0.4  # the new line's error, as a share of the pilot's
 UNLIKE = 8.0  # after a change of scale by this factor, old fits would outvote or blur the new
-DOUBTED_AGE = 4  # times the rows behind the first pilot
 LISTED_CHANGES = 100
 
 
@@ -59,25 +58,18 @@ def note_change(regime: Regime, position: float) -> None:
     refill(changes, np.append(latest(changes), position), changes.count + 1)
 
 
-def is_doubted(age: int, fresh: int, pilot_rows: int) -> bool:
-    """A young pilot is, each time that the rows have grown by √2."""
-    before = max(age - fresh, 0)
-    return age <= DOUBTED_AGE * pilot_rows and (age**2).bit_length() > (before**2).bit_length()
-
-
 def is_burst(errors: np.ndarray, scale: float) -> bool:
     """Whether a run is too short to be anything but a passing fault."""
     return int((np.abs(errors) > PLAINLY_WRONG * scale).sum()) <= LONGEST_BURST
 
 
-def is_outdone(pilot: np.ndarray, rows: Problem, least_error: float, resolution: float) -> bool:
-    """The pilot is not, if its error on the newer rows is under `least_error`."""
-    if len(rows) < ROWS_PER_COEFFICIENT * len(pilot):
+def is_outdone(pilot: np.ndarray, rows: Problem, scale: float, resolution: float) -> bool:
+    if len(rows) < ROWS_PER_COEFFICIENT * len(pilot) or is_burst(rows.residuals(pilot), scale):
         return False
     split = len(rows) - int(HELD_OUT * len(rows))
     newer = rows[split:]
     error = robust_deviation(newer.residuals(pilot))
-    if error < least_error:
+    if error < PLAINLY_WRONG * scale:
         return False
     challenger = fit_pilot(rows[:split], resolution)
     return robust_deviation(newer.residuals(challenger)) < FAR_BETTER * error

@@ -1,4 +1,4 @@
-"""How sure the slopes are: the variance of the paper's Theorem 2, for records that are not independent."""
+"""How sure the slopes are: the paper's Theorem 2, for records that are not independent."""
 
 import numpy as np
 
@@ -32,6 +32,7 @@ def standard_errors(
 
 def long_run_variances(series: np.ndarray) -> np.ndarray:
     """Of each row, by Geyer's rule: autocovariances are summed while their pairs stay positive."""
+    series = series - series.mean(axis=1, keepdims=True)
     length = series.shape[1] // 2 * 2
     spectrum = np.fft.rfft(series, 2 * length + 2)
     covariances = np.fft.irfft(np.abs(spectrum) ** 2)[:, :length] / max(length, 1)

@@ -34,7 +34,7 @@ def refit(model: Model, options: Options) -> None:
         start(model, options, latest(model.window))
     else:
         roll(model, options, reviewing)
-        if (rows := rows_for_new_start(model, options)) is not None:
+        if (rows := rows_for_new_start(model)) is not None:
             start(model, options, rows)
     look_after_curve(model, options)
     if tracking and tracking.awake:

@@ -53,7 +53,7 @@ def take_news(model: Model, options: Options, learning: bool) -> list[np.ndarray
 
 
 def return_to_normal(model: Model, options: Options) -> None:
-    """The line has followed a fault into a regime that is now over. The sample recalls the old one."""
+    """The line followed a fault into a regime that is over. The sample recalls the old one."""
     rows = held(model.reservoir.sample)
     rows = rows[rows[:, INDEX] >= model.curve.memory.origin[INDEX]]
     if len(rows) >= options.pilot_rows(width_of(model)):

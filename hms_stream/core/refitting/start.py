@@ -8,11 +8,8 @@ from hms_stream.core.forecast.tracker import track
 from hms_stream.core.guards.leverage import to_problem
 from hms_stream.core.guards.ranges import forget_ranges
 from hms_stream.core.guards.regime import (
-    PLAINLY_WRONG,
     alarming_run,
     end_run,
-    is_burst,
-    is_doubted,
     is_outdone,
     is_unlike,
     note_change,
@@ -32,25 +29,17 @@ from hms_stream.core.refitting.review import keep_resting_slopes, look_over
 from hms_stream.core.state.rows import INDEX, latest, refill, reserve
 
 
-def rows_for_new_start(model: Model, options: Options) -> np.ndarray | None:
+def rows_for_new_start(model: Model) -> np.ndarray | None:
     """None if the pilot stands. After a change of regime, the window keeps only the new one."""
-    window, regime, score, width = model.window, model.regime, model.score, width_of(model)
-
-    def outdone_on(rows: np.ndarray, in_run: bool) -> bool:
-        pilot, seen = centred(model.pilot.line, model.ranges.centre), to_problem(model.ranges, rows)
-        if in_run and is_burst(seen.residuals(pilot), score.scale):
-            return False
-        return is_outdone(pilot, seen, in_run * PLAINLY_WRONG * score.scale, score.resolution)
-
-    if (run := alarming_run(regime)) >= telling_run(width):
-        rows = latest(window, run)
-        if outdone_on(rows, in_run=True):
+    window, regime, score = model.window, model.regime, model.score
+    if (run := alarming_run(regime)) >= telling_run(width_of(model)):
+        rows, pilot = latest(window, run), centred(model.pilot.line, model.ranges.centre)
+        if is_outdone(pilot, to_problem(model.ranges, rows), score.scale, score.resolution):
             note_change(regime, rows[0, INDEX])
             refill(window, rows)
             return rows
-    doubted = is_doubted(window.count, model.schedule.records, options.pilot_rows(width))
-    void = is_unlike(regime, score.scale) or not np.isfinite(model.forecaster.line.sum())
-    return latest(window) if void or (doubted and outdone_on(latest(window), False)) else None
+    is_void = is_unlike(regime, score.scale) or not np.isfinite(model.forecaster.line.sum())
+    return latest(window) if is_void else None
 
 
 def start(model: Model, options: Options, rows: np.ndarray) -> None:

@@ -37,7 +37,8 @@ SCALARS = {
 }
 PILOT, ESTIMATE, TRACKER, CHALLENGER, CHAIN = range(5)  # rows of the matrix
 RANGES = dict(enumerate(["centre", "width", "low", "high", "trusted_low", "trusted_high"], 5))
-LAGS = dict(enumerate(["last", "before", "fast", "slow"], 11))
+LAST, LAGS = 11, dict(enumerate(["before", "fast", "slow"], 12))
+OLD_TERMS = 11  # of the lag model, before the features' own
 SURPRISE, TARGET = 3, 4  # columns of a stored row; the first of these is gone
 SWITCHED_OFF = 200  # repeats after which the target was forecast to stay
 HUDDLE = 0.2  # widths from the centre to a quartile, if Gaussian
@@ -94,10 +95,13 @@ def arrays_of(old: Fields, arrays: dict[str, np.ndarray]) -> Fields:
     stores = {"window": "window", "reservoir.latest": "reservoir", "reservoir.sample": "sample"}
     new = {f"{path}.table": np.delete(arrays[name], SURPRISE, 1) for path, name in stores.items()}
     new |= {f"ranges.{name}": vectors[row, 1:] for row, name in RANGES.items()}
-    new |= {f"{lags}.{n}": np.insert(vectors[row], 1, vectors[row, 0]) for row, n in LAGS.items()}
+    new |= {f"{lags}.{name}": vectors[row, [0, 0]] for row, name in LAGS.items()}
+    new[f"{lags}.last"] = np.insert(vectors[LAST], 0, vectors[LAST, 0])
     new["window.table"][:, TIME] = np.nan
-    curve_terms = [OF_CURVE] * (TERMS - OF_CURVE)
-    lag_model = np.insert(np.insert(lag_model, curve_terms, 0, 1), np.add(curve_terms, 2), 0, 0)
+    # Its rows are the coefficients, the moments and the Gram matrix. New terms start at 0.
+    gone, added = np.arange(OF_CURVE, OLD_TERMS), np.full(TERMS - OF_CURVE, OF_CURVE)
+    lag_model = np.delete(np.delete(lag_model, gone, 1), gone + 2, 0)
+    lag_model = np.insert(np.insert(lag_model, added, 0, 1), added + 2, 0, 0)
     return new | {
         "pilot.line": vectors[PILOT],
         "estimate.line": vectors[ESTIMATE],
