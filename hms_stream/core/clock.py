@@ -10,7 +10,7 @@ from hms_stream.core.state.parts import part
 HOUR, DAY, WEEK = 3600.0, 86_400.0, 604_800.0
 FIRST_MONDAY = 4 * DAY
 WORKDAYS = 5
-LATEST_TIME = 1e12  # past the year 30,000; a larger number is no time in seconds
+LATEST_TIME = 1e11  # past the year 5,000; a larger number is no time in seconds
 STEP_GAIN = 0.1  # the usual step follows the last ten or so
 LONGEST_STEP = 4.0  # usual steps; a longer one is a gap in the feed, of which nothing is known
 MOST_GUESSES = 24  # records in a row whose missing time is taken to be a usual step later
@@ -21,6 +21,8 @@ class Clock:
     last: float = math.nan  # of the latest record with a target
     step: float = 0.0  # the usual time between two of those
     guesses: int = 0
+    ties: int = 0  # records since the time last changed
+    crowd: float = 1.0  # how many usually share one time, as under a date without an hour
 
 
 @inlined
@@ -33,11 +35,15 @@ def time_of(clock: Clock, given: float) -> float:
 @inlined
 def tick(clock: Clock, time: float, given: float) -> float:
     """Go on to a record with a target. Gives the seconds that it stands for."""
-    gap, step = time - clock.last, clock.step
+    gap, step = abs(time - clock.last), clock.step  # a file may have its newest row first
     clock.last, clock.guesses = time, 0 if time == given else clock.guesses + 1
-    if gap > 0:
-        clock.step = step + STEP_GAIN * (min(gap, LONGEST_STEP * step) - step) if step else gap
-    return gap if 0 <= gap <= LONGEST_STEP * step else step
+    if gap == 0:
+        clock.ties += 1
+    elif gap > 0:
+        gain = STEP_GAIN if step else 1.0
+        clock.step += gain * (min(gap, LONGEST_STEP * step or gap) - step)
+        clock.crowd, clock.ties = clock.crowd + gain * (clock.ties + 1 - clock.crowd), 0
+    return (gap if 0 < gap <= LONGEST_STEP * clock.step else clock.step) / clock.crowd
 
 
 @formula

@@ -8,9 +8,9 @@ from hms_stream.core.alarms.gauge import usual_departure
 from hms_stream.core.alarms.history import note_point
 from hms_stream.core.asking import look_ahead, supervise
 from hms_stream.core.clock import tick, time_of
-from hms_stream.core.curve.curve import ever_trusted, leads, point_of, race
+from hms_stream.core.curve.curve import ever_trusted, is_novel, leads, point_of, race
 from hms_stream.core.curve.memory import consider, is_wanted_rest
-from hms_stream.core.curve.trial import is_fit_due
+from hms_stream.core.curve.trial import hasten, is_fit_due
 from hms_stream.core.forecast.forecaster import see_error, see_no_target, see_target
 from hms_stream.core.forecast.guess import Guess
 from hms_stream.core.guards.ranges import ask_target, is_usual, trusted
@@ -90,6 +90,12 @@ def hold_against_curve(
     Where the curve is the better pilot, that is its departure, in units of the noise there.
     """
     curve, counts, departure = model.curve, model.counts, record.y - point.expected
+    if verdict == SOUND and not model.watch.alarm and is_novel(curve, record.x):
+        consider(
+            curve.memory, record, True
+        )  # the curve cannot know, so it learns and does not judge
+        hasten(model.trial, curve.memory.count)
+        return residual, False
     misfit = departure / usual_departure(model.watch.gauge, point)
     supervise(model, record, point, verdict == STUCK, seconds, True)
     if not model.watch.gauge.lone:
@@ -99,7 +105,7 @@ def hold_against_curve(
         race(curve, departure, residual, model.score.far)
     rest = verdict == STUCK and is_wanted_rest(curve.memory, record.position, counts.stuck)
     if may_teach and (verdict == SOUND or rest):
-        consider(curve.memory, record)
+        consider(curve.memory, record, False)
     scored = misfit * model.score.scale if leads(curve) else residual
     return scored, abs(misfit) <= FAR and not model.watch.alarm
 

@@ -1,29 +1,35 @@
 """A file can be read ahead, so even its first records have a time when day and month look alike."""
 
-from copy import deepcopy
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from hms_stream.files.source import Source
 from hms_stream.runner.block import Block
-from hms_stream.runner.times import LONG_DOUBT, Times
+from hms_stream.runner.times import Times
 
-ROWS_AT_ONCE = 500
+ROWS_AT_ONCE, MOST_ROWS = 500, 20_000
 
 
 def settle_date_order(times: Times, source: Source) -> None:
-    if times.order is not None:
+    """What the first file shows overrules what earlier ones did, but not a flag."""
+    if times.is_told:
         return
-    scout = deepcopy(times)
+    scout, rows = replace(times, order=None, speaks=False), 0
     scout.rewind()
+    for block in blocks_ahead(source):
+        if not scout.columns:
+            scout.seek(block, (), ())
+        scout.read(block)
+        rows += len(block)
+        if rows >= MOST_ROWS or not (scout.order or scout.doubted):
+            break
+    times.order = scout.order or times.order
+
+
+def blocks_ahead(source: Source) -> Iterator[Block]:
     for chunk in source.ahead(source.paths[0]):
         for start in range(0, len(chunk), ROWS_AT_ONCE):
             records = chunk.records[start : start + ROWS_AT_ONCE]
-            block = Block.of(records, np.zeros(len(records), np.int64), np.zeros(len(records)))
-            if not scout.columns:
-                scout.seek(block, (), ())
-            scout.doubted = LONG_DOUBT  # the stream itself will say so
-            scout.read(block)
-            if scout.order or scout.doubted == LONG_DOUBT:
-                times.order = scout.order
-                return
+            yield Block.of(records, np.zeros(len(records), np.int64), np.zeros(len(records)))

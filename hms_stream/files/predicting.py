@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,6 +17,7 @@ from hms_stream.files.reading import Chunk
 from hms_stream.files.source import Source, check_columns
 from hms_stream.files.writing.predictions import answers_schema, answers_table
 from hms_stream.named.judge import Judge
+from hms_stream.named.model import NamedModel, Texts
 from hms_stream.runner.block import Block
 from hms_stream.runner.episodes import plain
 from hms_stream.runner.models import Key
@@ -47,7 +48,7 @@ class Predictor:
         self._features, self._judges = features_of(runner), dict[Key, Judge]()
         learned = runner.times
         self._times = Times(learned.columns, zone=learned.zone, order=learned.order).obey(timing)
-        self._extrapolations = Extrapolations()
+        self._extrapolations, self._unknown = Extrapolations(), Counter[str]()
         self.schema = answers_schema(("prediction",), JUDGED, key is not None)
         if not self._models:
             raise HMSError("That state has learned nothing yet, so it cannot predict.")
@@ -58,6 +59,11 @@ class Predictor:
 
     def warn(self) -> None:
         self._extrapolations.warn()
+        for name, count in (+self._unknown).items():
+            log.warning(
+                f"{quoted(name)} has a value that the model has not learned in {count:,} of the "
+                "rows. Their predictions may be far off, and raise no alarm. Letter case counts."
+            )
         if any(judge.is_blind for judge in self._judges.values()):
             log.warning(
                 "A model has watched too few records to raise an alarm, so none is given. Let it "
@@ -66,6 +72,8 @@ class Predictor:
         shapes = (model.engine.model.curve for model in self._models.values())
         if self._times.doubted and not self._times.order:
             log.warning(IN_DOUBT)
+        elif self._times.unread:
+            log.warning(f"No time could be read in {self._times.unread:,} of the rows.")
         elif not self._times.columns and any(c.bent and c.shape.clocked for c in shapes):
             log.warning(
                 "The model follows the clock, but these rows have no time, so `expected` is a mean "
@@ -123,11 +131,22 @@ class Predictor:
             own = model.arrange(names, X[rows], {name: texts[name][rows] for name in texts})
             answers["prediction"][rows] = model.operator.predict(own)
             self._extrapolations.observe(model, own, records, rows, before)
-            self._judge(key, own, answers, rows)
+            known = self._are_known(model, texts, rows)
+            self._judge(key, own, answers, rows, known)
         for name in "prediction", "expected", "alarm":
             answers[name][list(records.faults)] = np.nan
         answers["departure"] = answers["target"] - answers["expected"]
         return answers, problems | dict(records.faults)
+
+    def _are_known(self, model: NamedModel, texts: Texts, rows: np.ndarray) -> np.ndarray:
+        """Which rows have no value of a category that the model has not learned."""
+        known, categories = np.ones(len(rows), bool), model.layout.categories
+        for name in texts.keys() & set(categories.names):
+            learned = {None, *categories.values[name]}
+            is_new = np.array([value not in learned for value in texts[name][rows]])
+            self._unknown[name] += int(is_new.sum())
+            known &= ~is_new
+        return known
 
     def _read_times(self, block: Block) -> np.ndarray:
         """From the column that was learned, or else from one that is found."""
@@ -139,9 +158,14 @@ class Predictor:
         return times.read(block)
 
     def _judge(
-        self, key: Key, X: np.ndarray, answers: dict[str, np.ndarray], rows: np.ndarray
+        self,
+        key: Key,
+        X: np.ndarray,
+        answers: dict[str, np.ndarray],
+        rows: np.ndarray,
+        known: np.ndarray,
     ) -> None:
-        y, t = answers["target"][rows], answers["time"][rows]
+        y, t = np.where(known, answers["target"][rows], np.nan), answers["time"][rows]
         if key not in self._judges:
             self._judges[key] = Judge(self._models[key])
         answers["expected"][rows], alarms = self._judges[key].judge(X, y, t)

@@ -178,7 +178,7 @@ def remarks(summary: Summary) -> Iterator[str]:
     if summary["without_time"] and not summary["dates_in_doubt"]:
         yield (
             f"No time could be read in {counted(summary['without_time'], 'record')}. Such records "
-            "are learned all the same."
+            "are learned all the same. If that is many, check --time and --date-order."
         )
     yield from model_troubles(summary)
     yield from columns_left_out(summary)

@@ -20,6 +20,11 @@ from hms_stream.runner.settings import DATE_ORDERS, Timing
 MORE_EVEN = math.log(6)  # by this factor, one reading's step settles day against month
 LIKELY_YEARS = 3.2e8, 4.2e9  # 1980 to 2103: where a column that nobody named must lie
 LONG_DOUBT = 2000  # records, after which a stream that has no end is told
+MOST_IMPOSSIBLE = 3
+TURNED = (
+    "The dates now read only as {0}, so the times of earlier records may be wrong. To read them "
+    "all so, start afresh with --date-order {0}."
+)
 IN_DOUBT = (
     "The dates can be read day first or month first, so those records have no time. "
     "Give --date-order dmy or --date-order mdy."
@@ -37,6 +42,9 @@ class Times:
     is_sought: bool = False
     zone: str | None = None
     order: str | None = None
+    is_told: bool = False  # that order, by a flag
+    impossible: int = 0  # dates in a row, by that order
+    speaks: bool = True
     serial: bool | None = None  # whether numbers count a spreadsheet's days
     unread: int = 0  # records without a time
     doubted: int = 0  # of those, the ones whose day and month could not be told apart
@@ -48,6 +56,7 @@ class Times:
         if timing.columns or timing.off:
             self.columns, self.is_fixed = list(timing.columns), True
         self.zone, self.order = timing.zone or self.zone, timing.date_order or self.order
+        self.is_told |= timing.date_order is not None
         return self
 
     def seek(self, block: Block, ignored: Iterable[str], numeric: Iterable[str]) -> bool:
@@ -86,16 +95,26 @@ class Times:
         seconds, other, offset = reading[:3]
         if self.order is None:
             self._weigh([seconds, other])
+        elif seconds != other and not self.is_told:
+            self._reconsider(math.isnan(reading[DATE_ORDERS.index(self.order)] or 0.0))
         if self.order is not None:
             seconds = reading[DATE_ORDERS.index(self.order)]  # type: ignore[assignment]
         elif seconds != other:
             self.doubted += 1
-            if self.doubted == LONG_DOUBT:
+            if self.doubted == LONG_DOUBT and self.speaks:
                 log.warning(IN_DOUBT)
             return math.nan
         return (
             seconds if offset is None or self.zone is None else in_zone(seconds - offset, self.zone)
         )
+
+    def _reconsider(self, is_impossible: bool) -> None:
+        """One impossible date is a slip. Several in a row show that the order is the other."""
+        self.impossible = (self.impossible + 1) * is_impossible
+        if self.impossible == MOST_IMPOSSIBLE:
+            self.order, self.impossible = DATE_ORDERS[self.order == DATE_ORDERS[0]], 0
+            if self.speaks:
+                log.warning(TURNED.format(self.order))
 
     def _weigh(self, both: list[float]) -> None:
         """An impossible date settles the order. So does a step that is far more even by one."""

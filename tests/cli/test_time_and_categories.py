@@ -152,3 +152,22 @@ def test_a_resumed_run_gives_the_same_answers(cut):
         write("feed.csv", lines, text[0])
         hms(*REPLAY, "--state", "model", "--predictions-out", "resumed.csv")
     assert table("resumed.csv") == table("whole.csv")
+
+
+def test_an_impossible_date_overrules_steps_that_only_seemed_even():
+    moments = [datetime(2025, 2, 1, hour) for hour in range(24)]
+    moments += [START + timedelta(hours=hour) for hour in range(900)]
+    feed([moment.strftime("%d/%m/%Y %H:%M") for moment in moments])
+    assert times_of()[0] == [moment.isoformat() for moment in moments]
+
+
+def test_predict_reads_a_file_in_its_own_order_and_tells_of_unknown_values():
+    modes = np.random.default_rng(1).choice(["off", "on"], ROWS)
+    feed(np.char.add(written("%d/%m/%Y %H:%M,"), modes), "time,mode", 5.0 * (modes == "on"))
+    hms(*REPLAY, "--state", "model")
+    feed(np.char.add(written("%m/%d/%Y %H:%M,"), np.char.upper(modes)), "time,mode", 50.0)
+    ended = hms("predict", "model", "feed.csv")
+    assert [(row["time"], row["alarm"]) for row in rows_of(ended.out)] == [
+        (m.isoformat(), "") for m in MOMENTS
+    ]
+    assert "'mode' has a value that the model has not learned in 400" in ended.err

@@ -201,3 +201,29 @@ def test_a_failure_to_start_is_dated_from_the_morning_and_not_from_the_night_bef
     y = sun * (100 + stream.y - stream.truth)
     y[7000:7050] = 0
     assert learned(sun[:, None], y).episodes()[-1].start == pytest.approx(7000, abs=5)
+
+
+@pytest.mark.parametrize("kind", ["newest first", "dates alone"])
+def test_the_total_holds_where_time_does_not_step_forward(kind):
+    stream, t = line(4000), times(4000)
+    stream.y[3000:3120] += 10
+    t = t[::-1] if kind == "newest first" else t.astype("datetime64[D]")
+    assert learned(stream.X, stream.y, t).episodes()[-1].total == pytest.approx(200, rel=0.06)
+
+
+@pytest.mark.parametrize("make", [line, power_curve])
+@pytest.mark.parametrize("first", [2600, 40_000])
+def test_a_state_that_the_machine_has_never_been_in_is_learned_and_no_fault(make, first):
+    stream, index = make(first + 1500), np.arange(first + 1500)
+    boost = (index >= first) & (index % 200 < 50)
+    steps = HMSOperator(seed=0).update_many(np.c_[stream.X, boost], stream.y + 100 * boost)
+    assert not steps.alarm[first:].any()
+    assert np.abs(steps.expected - stream.truth - 100)[boost][50:].mean() < 10
+
+
+def test_an_alarm_does_not_flicker_while_its_feature_is_out():
+    stream = line(6000, d=1)
+    load = stream.X[:, 0] + 5 * np.sin(np.arange(6000) / 10)
+    y = stream.y + stream.slopes[0] * (load - stream.X[:, 0])
+    load[4000:4200] = np.nan
+    assert [one.kind for one in learned(load[:, None], y).episodes()] == ["broken feature: 0"]

@@ -117,7 +117,7 @@ def test_every_kind_of_time_gives_the_same_steps():
     assert all(np.array_equal(first, other, equal_nan=True) for other in others)
 
 
-@pytest.mark.parametrize("t", ["noon", 1.7e18, [1, 2, 3], True])
+@pytest.mark.parametrize("t", ["noon", 1.7e12, 202503250000, [1, 2, 3], True])
 def test_what_is_no_time_is_refused_and_changes_nothing(t):
     op = HMSOperator()
     with pytest.raises(ValueError, match=r"time|t must"):

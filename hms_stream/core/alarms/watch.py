@@ -17,7 +17,7 @@ from hms_stream.core.alarms.episodes import (
     begin_tally,
 )
 from hms_stream.core.alarms.gauge import Gauge, follow_departure, limit_of
-from hms_stream.core.alarms.suspects import Suspects, culprit, note_features
+from hms_stream.core.alarms.suspects import NOBODY, Suspects, culprit, note_features
 from hms_stream.core.clock import DAY
 from hms_stream.core.jit import formula, helper, inlined
 from hms_stream.core.noise import Point
@@ -83,6 +83,7 @@ def keep_watch(
     watch.healthy += healthy
     if watch.alarm:
         standing = frozen or (stuck and 2 * watch.tally[STUCK] > watch.tally[RECORDS])
+        standing |= culprit(watch.suspects, watch.tally[RECORDS]) != NOBODY
         weigh_recovery(watch, record, off, limit, standing)
         if repeats == 0:
             note_end(watch, record, watch.moving)

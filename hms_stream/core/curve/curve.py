@@ -11,7 +11,7 @@ from hms_stream.core.guards.ranges import Ranges
 from hms_stream.core.jit import formula, inlined, pasted
 from hms_stream.core.method.lines import HUGE
 from hms_stream.core.noise import HOURS, LEVELS, NO_HOUR, Point
-from hms_stream.core.state.parts import PerFeature, array, inner, part
+from hms_stream.core.state.parts import PAST, PerFeature, array, inner, part
 
 LEAD_MEMORY = 0.995  # the contest with the pilot follows the last 200 or so records
 
@@ -32,6 +32,7 @@ class Curve:
     high: np.ndarray = array(PerFeature(), fill=-HUGE)
     floor: np.ndarray = array(PerFeature(), fill=-HUGE)  # the line is level beyond these
     ceiling: np.ndarray = array(PerFeature(), fill=HUGE)
+    fixed: np.ndarray = array(PerFeature(), fill=PAST)  # the only value seen, or else NaN
     known: np.ndarray = array(PerFeature(), saved=False)  # the record at hand, if it is unusual
 
 
@@ -57,6 +58,15 @@ def level_line_at(curve: Curve, x: np.ndarray) -> float:
         value, usual, least, most = x[j], centre[j], floor[j], ceiling[j]
         total += line[j + 1] * min(max(value if value == value else usual, least), most)
     return total + line[0]
+
+
+@inlined
+def is_novel(curve: Curve, x: np.ndarray) -> bool:
+    """Whether a feature has moved for the first time, as a category's new value does."""
+    fixed, moved = curve.fixed, 0
+    for j in range(len(x)):
+        moved += abs(x[j] - fixed[j]) > 0
+    return moved > 0
 
 
 @inlined

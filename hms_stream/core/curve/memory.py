@@ -38,11 +38,13 @@ def is_wanted_rest(memory: Memory, position: int, rests: int) -> bool:
 
 
 @inlined
-def consider(memory: Memory, record: Record) -> None:
+def consider(memory: Memory, record: Record, certain: bool) -> None:
+    """A record that is `certain` gets in, however long the stream has run."""
     place = memory.count
     memory.count += 1
     if place >= memory.limit:
-        place = int(uniform(memory.key, record.position) * memory.count)
+        among = memory.limit if certain else memory.count
+        place = int(uniform(memory.key, record.position) * among)
     if place < memory.limit:
         store(memory, place, record)
 

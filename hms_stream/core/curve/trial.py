@@ -16,6 +16,7 @@ KEPT = 0.6  # of the evidence, from one fit to the next
 HELD_BACK = 0.25  # of the rows, for a shape's first trial
 # A fit is due when the stream has grown by such a share: young, old, or straight beyond question.
 YOUNG_GROWTH, OLD_GROWTH, STRAIGHT_GROWTH = 0.3, 0.125, 1.0
+SOON = 16  # records, after a feature has moved for the first time
 YOUNG_SPACING = 400  # records at the most
 
 
@@ -30,6 +31,7 @@ class Trial:
     episodes: int = 0  # how many there were then
     # The line through the whole memory, its scale, and the rows behind it.
     line: np.ndarray = array(PerFeature(1))
+    information: np.ndarray = array(PerFeature(1), PerFeature(1))  # about the curve's centre
     scale: float = 1.0
     rows: int = 0
 
@@ -45,6 +47,11 @@ def weigh_up(trial: Trial, by_line: np.ndarray, by_shape: np.ndarray, scale: flo
 @formula
 def is_fit_due(trial: Trial, count: int) -> bool:
     return trial.begun and count >= trial.due
+
+
+@formula
+def hasten(trial: Trial, count: int) -> None:
+    trial.due = min(trial.due, count + SOON)
 
 
 def plan_fit(trial: Trial, count: int) -> None:

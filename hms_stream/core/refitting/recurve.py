@@ -6,7 +6,7 @@ from hms_stream.core.alarms.gauge import restart_gauge
 from hms_stream.core.curve.curve import Curve
 from hms_stream.core.curve.memory import refill_memory
 from hms_stream.core.curve.shape import has_pattern
-from hms_stream.core.curve.trial import HELD_BACK, is_fit_due, is_won, plan_fit, weigh_up
+from hms_stream.core.curve.trial import HELD_BACK, Trial, is_fit_due, is_won, plan_fit, weigh_up
 from hms_stream.core.guards.ranges import Ranges, is_trusted
 from hms_stream.core.linalg import gram, inverse, mean_square_gap
 from hms_stream.core.method.huber import is_chance, robust_deviation
@@ -47,9 +47,9 @@ def look_after_curve(model: Model, options: Options) -> None:
 
 def agrees_with_estimate(model: Model) -> bool:
     """The estimate has seen more records, so on a steady stream it is the closer line."""
-    trial, centre = model.trial, model.ranges.centre
+    trial, centre = model.trial, model.curve.centre
     ours, theirs = centred(trial.line, centre), centred(model.estimate.line, centre)
-    gap = mean_square_gap(ours, theirs, model.estimate.averages.information[-1])
+    gap = mean_square_gap(ours, theirs, trial.information)
     return is_chance(gap / trial.scale / trial.scale * trial.rows, len(ours))
 
 
@@ -89,7 +89,7 @@ def refit_curve(model: Model, options: Options) -> None:
     residuals = (
         teach(curve.shape, model, lesson) if curve.bent else lesson.rows.residuals(lesson.line)
     )
-    describe(curve, lesson, ranges, residuals)
+    describe(curve, trial, lesson, ranges, residuals)
 
     trial.scale, trial.rows, trial.fitted_at = lesson.scale, len(rows), model.counts.records
     plan_fit(trial, curve.memory.count)
@@ -98,15 +98,20 @@ def refit_curve(model: Model, options: Options) -> None:
     recentre(model.watch.gauge.noise)
 
 
-def describe(curve: Curve, lesson: Lesson, ranges: Ranges, residuals: np.ndarray) -> None:
+def describe(
+    curve: Curve, trial: Trial, lesson: Lesson, ranges: Ranges, residuals: np.ndarray
+) -> None:
     """Note where the features and the target have been, and how far the line may be followed."""
-    rows, size = lesson.rows, len(lesson.line)
+    rows = lesson.rows
     curve.low[:], curve.high[:] = ranges.low, ranges.high
     curve.levels[:] = np.sort(rows.y - residuals)[np.arange(1, LEVELS) * len(rows) // LEVELS]
     low, high = np.sort(rows.y)[[int(END * len(rows)), -1 - int(END * len(rows))]]
     curve.lowest, curve.highest = low + END * (high - low), high - END * (high - low)
-    gram(rows.design, rows.weights / rows.weights.mean(), information := np.empty((size, size)))
-    errors = lesson.scale * np.sqrt(inverse(information).diagonal()[1:])
+    gram(rows.design, rows.weights / rows.weights.mean(), trial.information)
+    errors = lesson.scale * np.sqrt(inverse(trial.information).diagonal()[1:])
+    curve.fixed[:] = np.where(
+        rows.design[1:].any(axis=1) | (ranges.width == 0), np.nan, ranges.centre
+    )
     doubtful = np.abs(lesson.line[1:]) < SURE * errors
     curve.floor[:] = np.where(doubtful, ranges.centre + rows.design[1:].min(axis=1), -HUGE)
     curve.ceiling[:] = np.where(doubtful, ranges.centre + rows.design[1:].max(axis=1), HUGE)
