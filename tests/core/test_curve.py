@@ -199,3 +199,13 @@ def test_cuts_do_not_matter_to_a_curve_with_a_clock(tmp_path):
         op.save(tmp_path / "cut")
         op = HMSOperator.load(tmp_path / "cut")
     assert np.array_equal(as_table(*steps), as_table(whole), equal_nan=True)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_lines_slopes_stay_steady_beside_two_states_that_it_cannot_tell_apart(seed):
+    t, clock, stream = office(6, 10, seed)
+    X, op = stream.X > 0, HMSOperator(seed=0)
+    y = X @ [6, -3] + 4 * (clock.hour >= 12) + (stream.y - stream.truth) / 5
+    for number, rows in enumerate(np.array_split(np.arange(len(y)), 20)):
+        op.update_many(X[rows], y[rows], t=t[rows])
+        assert number < 6 or op.coef_ == pytest.approx([6, -3], abs=0.8)

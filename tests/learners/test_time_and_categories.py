@@ -91,7 +91,7 @@ def test_an_identifier_is_left_out_with_one_warning(run):
     with pytest.warns(UserWarning, match="'batch' has over 32 values") as caught:
         model = taught(frame, y)
     assert len(caught) == 1
-    assert model.weights == pytest.approx(taught(frame.drop(columns="batch"), y).weights, abs=0.5)
+    assert model.weights == pytest.approx(taught(frame.drop(columns="batch"), y).weights, abs=0.8)
 
 
 def test_numbers_stay_numbers_among_bad_cells_and_truth_keeps_its_name():

@@ -93,7 +93,7 @@ def test_no_rows_are_refused(spark):
     [
         ({"target": "power"}, "'power' is not a column. The columns: x, y, text, list"),
         ({"target": "text"}, "'text' has the type string"),
-        ({"target": "y", "features": ["x", "text"]}, "'text' has the type string"),
+        ({"target": "y", "features": ["x", "list"]}, "'list' has the type array"),
         ({"target": "y", "features": ["x", "y"]}, "'y' is given twice"),
         ({"target": "y", "key": "list"}, "key 'list' has the type array"),
         ({"target": "y", "n_sub": 0}, "n_sub must be"),

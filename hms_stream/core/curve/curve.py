@@ -22,6 +22,7 @@ class Curve:
     shape: Shape = inner()
     bent: bool = False  # whether the shape is in use
     line: np.ndarray = array(PerFeature(1))  # in use otherwise
+    bend: float = 0.0  # how far the shape lies from a line: half the gap between quartiles
     lead: float = 0.0  # by how much its recent errors are smaller than the pilot's
     levels: np.ndarray = array(LEVELS - 1, fill=math.inf)  # cut its values into even shares
     lowest: float = 0.0  # the target's range, without its ends

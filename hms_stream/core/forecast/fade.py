@@ -53,6 +53,13 @@ def share_of_last_error(fade: Fade, lateness: float) -> float:
     return (now - usual) / (1.0 - usual)
 
 
+@inlined
+def late_error(fade: Fade, lateness: float, next_error: float) -> float:
+    """What foretells the next record, such as momentum, says little of one far beyond it."""
+    lasting = 0.0 if np.isnan(fade.last_error) else fade.correlations[0] * fade.last_error
+    return lasting + (next_error - lasting) / lateness
+
+
 @helper
 def faded(correlations: np.ndarray, octave: float) -> float:
     if not (octave < OCTAVES - 1 and correlations[0] > 0):

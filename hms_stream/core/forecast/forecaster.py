@@ -7,6 +7,7 @@ import numpy as np
 from hms_stream.core.forecast.bounds import Bounds, bounded, is_within, widen_bounds
 from hms_stream.core.forecast.fade import (
     get_target,
+    late_error,
     lateness_of,
     share_of_last_error,
     share_of_past,
@@ -72,7 +73,7 @@ def forecast(
         if early > 0:
             best += early * (plain + tracking.fade.last_error - best)
         if share < 1.0:
-            best = share * best + (1.0 - share) * plain
+            best = plain + share * late_error(tracking.fade, lateness, best - plain)
             deviation += (1.0 - share) * max(score.scale - deviation, 0.0)
         if not np.isnan(tracking.held):
             return Guess(tracking.held, deviation, point, plain, tracked, by_lags, share)

@@ -26,6 +26,8 @@ def adopt_pilot(
     residuals = recent.residuals(line)
     correction = (rows / max(rows - len(line), 1)) ** 0.5 if fitted else 1.0
     scale = noise_scale(residuals * correction, score.resolution, line, centre, score.spread)
+    if model.curve.bent:  # a line through one of two states has a small median error, and flips
+        scale = max(scale, model.curve.bend)
     known = rows >= min(options.pilot_rows(len(centre)), 2 * len(line) + SPARE_ROWS)
     rescale(score, scale, options, known)
     mend_missed_slopes(model, recent, line, residuals)

@@ -103,6 +103,7 @@ def describe(
 ) -> None:
     """Note where the features and the target have been, and how far the line may be followed."""
     rows = lesson.rows
+    curve.bend = np.ptp(np.quantile(rows.residuals(lesson.line) - residuals, [0.25, 0.75])) / 2
     curve.low[:], curve.high[:] = ranges.low, ranges.high
     curve.levels[:] = np.sort(rows.y - residuals)[np.arange(1, LEVELS) * len(rows) // LEVELS]
     low, high = np.sort(rows.y)[[int(END * len(rows)), -1 - int(END * len(rows))]]
