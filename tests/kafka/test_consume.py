@@ -79,6 +79,7 @@ def test_outputs_name_their_source_and_a_message_without_a_target_is_predicted(t
         **{"topic": topic.name, "partition": 2, "offset": 600, "key": None, "target": None},
         **{"prediction": pytest.approx(0, abs=0.3), "loss": None, "accept_probability": 0},
         **{"accepted": False, "outlier": False},
+        **{"time": None, "expected": pytest.approx(0, abs=0.3), "alarm": False},
     }
     accepted = [answer["offset"] for answer in answers if answer["accepted"]]
     sample = topic.read(outputs["sample_topic"])
