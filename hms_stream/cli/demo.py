@@ -35,7 +35,7 @@ def demo(
             replace(outputs, episodes_out=str(found)),
         )
         defaults = flags.PaceFlags(), flags.ReadFlags(), flags.OperatorFlags(), flags.TimeFlags()
-        replay([str(path)], columns, outputs, *defaults)
+        replay([str(path)], columns, outputs, *defaults, flags.JoinFlags())
         worst = notes.worst_first([*map(json.loads, found.read_text().splitlines())])[0]
 
     with_faults, without = errors(faulty), errors(sound)

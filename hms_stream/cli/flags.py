@@ -19,7 +19,7 @@ from hms_stream.errors import HMSError
 
 if TYPE_CHECKING:
     from hms_stream.files.reading import ReadOptions
-    from hms_stream.runner.settings import Settings, Timing
+    from hms_stream.runner.settings import Joining, Settings, Timing
 
 
 def flag(metavar: str, help: str, *names: str) -> Any:
@@ -40,6 +40,10 @@ SavedState = Annotated[
     Path, Argument(metavar="STATE", help="A folder that --state made, or a file that `save` wrote.")
 ]
 Strict = Annotated[bool, Option("--strict", help="Stop at the first bad row.")]
+Sort = Annotated[
+    bool | None,
+    Option(help="Take rows in the order of their time, or of the file. Default: as it needs."),
+]
 Key = Annotated[str | None, flag("COL", "Keep a model for each value of this column.")]
 EpisodesOut = Annotated[str | None, flag("FILE", "Write each stretch under alarm, and its total.")]
 Report = Annotated[str | None, flag("FILE.html", "Write a self-contained report.")]
@@ -47,7 +51,7 @@ Report = Annotated[str | None, flag("FILE.html", "Write a self-contained report.
 
 @dataclass(frozen=True, kw_only=True)
 class ColumnFlags:
-    target: Annotated[str, flag("COL", "The column to predict.")]
+    target: Annotated[str, flag("COL", "The column, or the tag, to predict.")]
     features: Annotated[
         list[str] | None,
         flag("A,B", "The columns to predict it from. Default: the other numbers and categories."),
@@ -56,13 +60,13 @@ class ColumnFlags:
     key: Key = None
     max_keys: Annotated[int, flag("N", "Refuse the records of keys past this many.")] = 10_000
 
-    def settings(self, options: Options, timing: "Timing") -> "Settings":
+    def settings(self, options: Options, timing: "Timing", joining: "Joining") -> "Settings":
         from hms_stream.runner.settings import Settings
 
         features = None if self.features is None else comma_separated(self.features)
         values = asdict(self)
         values.update(features=features, ignore=comma_separated(self.ignore))
-        return Settings(**values, options=options, timing=timing)
+        return Settings(**values, options=options, timing=timing, joining=joining)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +89,29 @@ class TimeFlags:
         return Timing(
             columns=columns, off=self.no_time, zone=self.timezone, date_order=self.date_order
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class JoinFlags:
+    tag: Annotated[
+        str | None, flag("COL", "In the long form, the column of tags. Default: it is found.")
+    ] = None
+    value: Annotated[str | None, flag("COL", "And the column of their readings.")] = None
+    max_age: Annotated[
+        str | None, flag("TIME", "A reading older than this, such as 15min, is missing.")
+    ] = None
+    max_delay: Annotated[
+        str | None, flag("TIME", "How late a target may come and be learned. Default: 24h.")
+    ] = None
+    join: Annotated[
+        bool | None,
+        Option(help="Give a target each feature's latest value, or not. Default: as rows need."),
+    ] = None
+
+    def joining(self) -> "Joining":
+        from hms_stream.runner.settings import Joining
+
+        return Joining(**asdict(self))
 
 
 @dataclass(frozen=True, kw_only=True)

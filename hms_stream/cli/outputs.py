@@ -39,6 +39,7 @@ class Outputs:
         self._wanted, self._runner = wanted, runner
         self._schema = answers_schema(REPLAY_FIELDS, LATER_FIELDS, runner.settings.keyed)
         self._write: Write | None = None
+        self._starts = runner.starts
         self._rows = self._recorder = self._journal = None
         self._episodes = EpisodeLog(runner, saved.get("episodes"))
         self._wants_rows = wanted.sample_out or wanted.reservoir_out
@@ -66,6 +67,8 @@ class Outputs:
         return self._recorder.room() if self._recorder else sys.maxsize
 
     def add(self, chunk: Chunk, results: Results) -> None:
+        if self._starts != self._runner.starts:
+            self._start_over()
         self._episodes.add(results)
         if self._rows:
             self._rows.add(chunk, results)
@@ -74,13 +77,21 @@ class Outputs:
         if self._recorder:
             self._recorder.add(chunk.records, results)
         if self._write:
-            before = self._runner.records - len(chunk)
-            table = answers_table(
-                self._schema, before, chunk.records, vars(results), results.refused
-            )
+            table = answers_table(self._schema, chunk.records, vars(results), results.refused)
             self._write(table)
             if self._journal:
                 self._journal.append(table)
+
+    def _start_over(self) -> None:
+        """As the models have. Only the answers that were given stand."""
+        self._starts, self._episodes = self._runner.starts, EpisodeLog(self._runner, None)
+        self._rows = self._rows and KeptRows(self._runner, None)
+        if self._recorder:
+            self._recorder.start_over()
+
+    def end_step(self) -> None:
+        if self._recorder:
+            self._recorder.end_step()
 
     def blobs(self) -> dict[str, bytes]:
         followers = {"rows": self._rows, "report": self._recorder, "predictions": self._journal}
@@ -94,7 +105,7 @@ class Outputs:
         for table in self._journal.tables():
             write(in_schema(table, self._schema))
             lacking -= len(table)
-        if lacking:
+        if lacking > 0:
             message = (
                 f"The predictions lack {lacking:,} earlier rows. A state keeps them only from "
                 "runs that had --predictions-out."

@@ -13,6 +13,7 @@ def predict(
     files: flags.Files,
     reading: flags.ReadFlags,
     time: flags.TimeFlags,
+    join: flags.JoinFlags,
     predictions_out: Annotated[
         str, flags.flag("FILE", "Where to write: .csv, .parquet, .jsonl, or - for standard output.")
     ] = "-",
@@ -26,6 +27,7 @@ def predict(
     strict: flags.Strict = False,
 ) -> None:
     """Score new rows with saved models, and judge their targets, without learning from them."""
+    from hms_stream.files.ordering.scout import Scout
     from hms_stream.files.predicting import Predictor
     from hms_stream.files.replaying.position import column_names, saved_position, with_saved_codes
     from hms_stream.files.source import Source
@@ -48,10 +50,12 @@ def predict(
     timing = replace(
         timing, columns=tuple(source.column(name, "--time") for name in timing.columns)
     )
-    predictor = Predictor(runner, key, target and source.column(target, "--target"), timing)
+    scout, joining = Scout(Source(files, options, key, column_names(runner))), join.joining()
+    target = target and source.column(target, "--target")
+    predictor = Predictor(runner, key, target, timing, joining)
     try:
         with table_writer(predictions_out, predictor.schema) as write:
-            for table in predictor.answers(source, strict):
+            for table in predictor.answers(source, scout, strict):
                 write(table)
     finally:  # a live pipe is ended by Ctrl-C, and its answers are out by then
         predictor.warn()

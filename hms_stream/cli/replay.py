@@ -18,6 +18,8 @@ def replay(
     reading: flags.ReadFlags,
     operator: flags.OperatorFlags,
     time: flags.TimeFlags,
+    join: flags.JoinFlags,
+    sort: flags.Sort = None,
     state: flags.State = None,
     strict: flags.Strict = False,
     as_json: flags.Json = False,
@@ -37,8 +39,8 @@ def replay(
     if state:
         check_state(state)
     pacer = Pacer(Pace(**asdict(pace)))
-    settings = columns.settings(operator.options(), time.timing())
-    run = Replay(files, reading.options(), settings, state)
+    settings = columns.settings(operator.options(), time.timing(), join.joining())
+    run = Replay(files, reading.options(), settings, state, sort)
     sink = Outputs(outputs, run.runner, state, run.blobs)
     shares_terminal = outputs.use_stdout and sys.stdout.isatty()
 

@@ -101,6 +101,7 @@ def explain(error: Exception) -> str:
 
 
 def show_summary(summary: dict[str, Any], as_json: bool, file: TextIO | None = None) -> None:
+    from hms_stream.report.joining import doubts
     from hms_stream.report.summary import summary_text
     from hms_stream.runner.times import IN_DOUBT
 
@@ -108,6 +109,8 @@ def show_summary(summary: dict[str, Any], as_json: bool, file: TextIO | None = N
     if summary["dates_in_doubt"]:
         log.warning("%s", IN_DOUBT, extra={"always_shown": True})
     if as_json:
+        for doubt in doubts(summary):  # the text has them as notes
+            log.warning("%s", doubt, extra={"always_shown": True})
         json.dump(summary, file, indent=2)  # piece by piece: with 10,000 keys it is large
         print(file=file)
     else:

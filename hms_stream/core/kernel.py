@@ -27,6 +27,8 @@ from hms_stream.core.noise import Point
 from hms_stream.core.schedule import is_due
 from hms_stream.core.state.rows import FEATURES, INDEX, TARGET, WEIGHT, Record, next_place, put
 
+ASKED = -1.0  # the weight of a row that only asks for a forecast, and is no record
+
 # The rows of the two outputs.
 NUMBERS, FLAGS = 6, 3
 PREDICTION, MARGIN, LOSS, STATE_LOSS, ACCEPT_PROBABILITY, EXPECTED = range(NUMBERS)
@@ -43,11 +45,13 @@ def learn_rows(
     for i in range(start, len(X)):
         given = T[i] if len(T) else math.nan
         raw = Record(counts.records, W[i] if len(W) else 1.0, time_of(clock, given), Y[i], X[i])
-        counts.records += 1
 
         usual = is_usual(ranges, raw.x)
         guess = look_ahead(model, raw.x, raw.time, usual)
         answer(model, guess, raw.y, out[:, i], flags[:, i])
+        if raw.weight == ASKED:
+            continue
+        counts.records += 1
         if not (abs(raw.y) <= HUGE and raw.weight > 0):
             counts.skipped += 1
             see_no_target(model.forecaster)

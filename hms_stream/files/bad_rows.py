@@ -30,7 +30,7 @@ def report_bad_rows(
         faults |= dict.fromkeys(rows, f"{quoted(name)} holds text where a number belongs")
     faults |= refused
     for row in sorted(faults)[:MOST_NAMED]:
-        message = f"{records.source}, line {records.positions[row]}: {faults[row]}"
+        message = f"{records.source_of(row)}, line {records.positions[row]}: {faults[row]}"
         if strict:
             raise HMSError(f"{message}. Mend the row, or leave out --strict to go on past it.")
         log.warning("%s", message)

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from hms_stream.files.source import Source
 from hms_stream.runner.block import Block
 from hms_stream.runner.times import Times
@@ -32,4 +30,4 @@ def blocks_ahead(source: Source) -> Iterator[Block]:
     for chunk in source.ahead(source.paths[0]):
         for start in range(0, len(chunk), ROWS_AT_ONCE):
             records = chunk.records[start : start + ROWS_AT_ONCE]
-            yield Block.of(records, np.zeros(len(records), np.int64), np.zeros(len(records)))
+            yield Block.plain(records)

@@ -43,7 +43,7 @@ class Extrapolations:
             self._counts[name] += int(outside[:, column].sum())
             example = Example(
                 rows_before + int(rows[first]),
-                f"{records.source}, line {records.positions[rows[first]]}: "
+                f"{records.source_of(rows[first])}, line {records.positions[rows[first]]}: "
                 f"{X[first, column]:g} is not within {low[column]:g} to "
                 f"{high[column]:g}",
             )

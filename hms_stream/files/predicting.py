@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,10 @@ from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.bad_rows import report_bad_rows
 from hms_stream.files.date_order import settle_date_order
 from hms_stream.files.extrapolation import Extrapolations
+from hms_stream.files.ordering.order import Order
+from hms_stream.files.ordering.scout import Scout
+from hms_stream.files.ordering.spans import Spans
+from hms_stream.files.ordering.timeline import Timeline
 from hms_stream.files.reading import Chunk
 from hms_stream.files.source import Source, check_columns
 from hms_stream.files.writing.predictions import answers_schema, answers_table
@@ -20,12 +25,14 @@ from hms_stream.named.judge import Judge
 from hms_stream.named.model import NamedModel, Texts
 from hms_stream.runner.block import Block
 from hms_stream.runner.episodes import plain
+from hms_stream.runner.joining.shape import Shape
+from hms_stream.runner.joining.step import Join
 from hms_stream.runner.models import Key
 from hms_stream.runner.names import listed, quoted
 from hms_stream.runner.records import Records
 from hms_stream.runner.rule import is_timestamp
 from hms_stream.runner.runner import Runner
-from hms_stream.runner.settings import Timing
+from hms_stream.runner.settings import Joining, Settings, Timing
 from hms_stream.runner.summary import features_of
 from hms_stream.runner.times import IN_DOUBT, Times
 
@@ -35,7 +42,9 @@ log = logging.getLogger(__name__)
 
 
 class Predictor:
-    def __init__(self, runner: Runner, key: str | None, target: str | None, timing: Timing) -> None:
+    def __init__(
+        self, runner: Runner, key: str | None, target: str | None, timing: Timing, joining: Joining
+    ) -> None:
         """`key` is the column that holds the keys, if the models have any."""
         self._runner, self._key, self.target = runner, key, target or runner.settings.target
         self._models = {
@@ -46,6 +55,7 @@ class Predictor:
             if learned
         }
         self._features, self._judges = features_of(runner), dict[Key, Judge]()
+        self._settings = Settings(target=self.target, key=key, timing=timing, joining=joining)
         learned = runner.times
         self._times = Times(learned.columns, zone=learned.zone, order=learned.order).obey(timing)
         self._extrapolations, self._unknown = Extrapolations(), Counter[str]()
@@ -80,19 +90,56 @@ class Predictor:
                 "over the week. Name their time with --time."
             )
 
-    def answers(self, source: Source, strict: bool) -> Iterator[pa.Table]:
-        """A row for each row read. One that has no prediction says why."""
-        rows_before = 0
+    def answers(self, source: Source, scout: Scout, strict: bool) -> Iterator[pa.Table]:
+        """A row for each record. One that has no prediction says why."""
+        before = 0
         settle_date_order(self._times, source)
+        shape = self._shape(source, scout)
+        for records in self._joined(source, scout, shape) if shape else self._whole(source):
+            answers, problems = self._predict(records, before)
+            report_bad_rows(records, problems, self._runner.numeric_features, strict)
+            yield answers_table(self.schema, records, answers, problems)
+            before += len(records)
+
+    def _shape(self, source: Source, scout: Scout) -> Shape | None:
+        """Rows without a target cannot show theirs, so they are read as those that were learned."""
+        found, joiner = scout.survey(self._settings), self._runner.join.joiner
+        if found.shape or not joiner or self._settings.joining.join is False:
+            return found.shape
+        shape, first = joiner.reader.shape, source.peek(source.paths[0])
+        if not first or not all(name in first.records.numbers for name in shape.time):
+            return None
+        has_gaps = any(np.isnan(first.records.numbers.get(n, np.nan)).any() for n in self._features)
+        return shape if (shape.tag in first.records.numbers if shape.tag else has_gaps) else None
+
+    def _whole(self, source: Source) -> Iterator[Records]:
+        before = 0
         for path in source.paths:
             for count, chunk in enumerate(source.read(path)):
                 if count == 0:
                     self._check(chunk)
-                records = chunk.records
-                answers, problems = self._predict(records, rows_before)
-                report_bad_rows(records, problems, self._runner.numeric_features, strict)
-                yield answers_table(self.schema, rows_before, records, answers, problems)
-                rows_before += len(records)
+                yield replace(chunk.records, rows=np.arange(len(chunk)) + before + 1)
+                before += len(chunk)
+
+    def _joined(self, source: Source, scout: Scout, shape: Shape) -> Iterator[Records]:
+        settings, learned = self._settings, self._runner.join.joiner
+        joiner = (join := Join()).adopt(shape, settings, is_midway=False)
+        if learned and shape.time:
+            joiner.limits = learned.limits
+            join.obey(settings)
+        joiner.times.order, before = self._times.order, 0
+        timeline = Timeline(shape.time, self._times.order, self.target, shape)
+        order = Order(source, scout, timeline, None, Spans())
+        for chunk in order.all_chunks():
+            rows = chunk.records
+            if rows.rows is None:
+                rows = replace(rows, rows=np.arange(len(rows)) + before + 1)
+            before += len(rows)
+            yield from joiner.join(rows, settings, lambda key: None)
+        yield from joiner.finish(settings)
+        tags = {name for machine in joiner.machines.values() for name in machine.features}
+        if lacking := [name for name in self._features if name not in tags]:
+            log.warning(f"The rows lack {listed(lacking)}: those values count as missing.")
 
     def _check(self, first: Chunk) -> None:
         records = first.records

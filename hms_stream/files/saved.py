@@ -11,6 +11,7 @@ from hms_stream.errors import HMSError
 from hms_stream.named.categories import Categories
 from hms_stream.named.layout import Layout
 from hms_stream.named.model import NamedModel
+from hms_stream.runner.joining.step import Join
 from hms_stream.runner.rule import TEXT
 from hms_stream.runner.runner import Runner
 from hms_stream.runner.settings import Settings
@@ -50,7 +51,8 @@ def load_model(path: Path) -> NamedModel:
 def runner_around(model: NamedModel) -> Runner:
     options = replace(model.options, seed=model.options.seed or 0)
     runner, stats = Runner(Settings(target=UNNAMED, options=options)), model.operator.stats()
-    runner.records = stats.records
+    runner.read = runner.records = stats.records
+    runner.join = Join()
     categories, columns = model.layout.categories, runner.columns
     columns.verdicts = {name: None for name in model.names if name not in categories.columns}
     columns.verdicts |= dict.fromkeys(categories.values, TEXT)

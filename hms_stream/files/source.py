@@ -81,6 +81,10 @@ class Source:
             return False
         return len(held) == OPENING_CHUNKS or held[-1].progress != 1
 
+    def known(self, wanted: str) -> str | None:
+        """The spelling of a name that has been seen, in this run or an earlier one."""
+        return match_column(wanted, self._seen)
+
     def column(self, wanted: str, flag: str) -> str:
         """The stream's own spelling of a name, which any of its files may have."""
         unopened, may_come, has_rows = iter(self.paths), False, False

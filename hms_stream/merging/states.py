@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from msgspec import structs
 
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.replaying.ledger import Ledger
@@ -16,6 +17,8 @@ from hms_stream.files.saved import UNNAMED, load_saved
 from hms_stream.files.writing.kept_rows import KeptRows
 from hms_stream.merging.named import merge_models
 from hms_stream.runner.checkpoint import SUFFIX
+from hms_stream.runner.joining.joiner import Counts
+from hms_stream.runner.joining.step import Join
 from hms_stream.runner.models import TALLY, Key
 from hms_stream.runner.names import listed, quoted
 from hms_stream.runner.runner import Runner
@@ -60,12 +63,13 @@ def merge_states(paths: Sequence[Path], folder: Path, target: str | None) -> Run
         numbers = np.array([runner.keyed.ids[key] for key in part.runner.keyed.ids], np.int64)
         rows.absorb(KeptRows(runner, part.blobs.get("rows")), numbers, starts[numbers], rows_before)
         starts[numbers] += part.runner.keyed.tallies["records"]
-        rows_before += part.runner.records
+        rows_before += part.runner.read
 
     state = State(folder, runner.settings)
     state.runner = runner
     codes = [code for part in parts for code in part.position.get("na_values", ())]
-    state.save(position_of(runner, ledger, codes), {"rows": rows.to_bytes()})
+    spans = [strand for part in parts for strand in part.position.get("spans", ())]
+    state.save(position_of(runner, ledger, codes) | {"spans": spans}, {"rows": rows.to_bytes()})
     return runner
 
 
@@ -81,6 +85,7 @@ def merge_parts(parts: Sequence[Part], target: str | None = None) -> Runner:
     merged = Runner(shared_settings(parts, target))
     holders: dict[Key, list[tuple[Part, int]]] = defaultdict(list)
     for part in parts:
+        merged.read += part.runner.read
         merged.records += part.runner.records
         merged.refusals += part.runner.refusals
         merged.columns.texts += part.runner.columns.texts
@@ -95,6 +100,7 @@ def merge_parts(parts: Sequence[Part], target: str | None = None) -> Runner:
             holders[key].append((part, number))
     merged.columns.takes_text = any(part.runner.columns.takes_text for part in parts)
     merged.columns.settle()
+    merged.join = merged_join([part.runner.join for part in parts], merged.columns.features)
 
     for key, held in holders.items():
         models = [part.runner.keyed.models[number] for part, number in held]
@@ -109,6 +115,15 @@ def merge_parts(parts: Sequence[Part], target: str | None = None) -> Runner:
             message = f"{part.label} lacks {listed(lacking)}, which other parts use as features."
             warnings.warn(message, HMSWarning, stacklevel=2)
     return merged
+
+
+def merged_join(joins: Sequence[Join], features: list[str]) -> Join:
+    """The parts' buffers are of times that have passed, so none is kept."""
+    joiners = [join.joiner for join in joins if join.joiner]
+    if not joiners:
+        return Join(fields=features)
+    counts = Counts(*map(sum, zip(*(structs.astuple(j.counts) for j in joiners), strict=True)))
+    return Join(joiner=structs.replace(joiners[0], counts=counts, machines={}))
 
 
 def shared_settings(parts: Sequence[Part], target: str | None) -> Settings:

@@ -12,6 +12,7 @@ import numpy as np
 from hms_stream.core import health, storage
 from hms_stream.core.engine import NO_NUMBERS, Engine
 from hms_stream.core.inputs import check_width
+from hms_stream.core.kernel import ASKED
 from hms_stream.core.operator import HMSOperator
 from hms_stream.core.options import MAX_WIDTH, Options
 from hms_stream.core.results import Sample, Steps
@@ -104,15 +105,16 @@ class NamedModel:
         """Forecast and learn each row in turn. Past the limit on width, nothing changes."""
         engine, layout, parts = self.engine, self.layout, []
         with engine.lock:
-            arrivals = layout.arrivals(names, X)
+            seen, seen_texts = unasked(X, texts, w)
+            arrivals = layout.arrivals(names, seen)
             check_width(engine.width + sum(map(len, arrivals.values())))
-            cuts = {0, *arrivals, *(self._rows_with_news(texts) if texts else ())}
+            cuts = {0, *arrivals, *(self._rows_with_news(seen_texts) if texts else ())}
             for start, stop in pairwise([*sorted(cuts), len(X)]):
                 if new := arrivals.get(start):
                     absent = layout.absent_value(X[start : start + 1, new])
                     self._widen([names[j] for j in new], absent, absent)
                 for name in sorted(texts, key=str) if stop else ():
-                    self.note_text(name, texts[name][start])
+                    self.note_text(name, seen_texts[name][start])
                 rows = self.arrange(
                     names, X[start:stop], {n: v[start:stop] for n, v in texts.items()}
                 )
@@ -189,3 +191,11 @@ class NamedModel:
         with storage.reading(source):
             engine = snapshot.restore(saved.meta, saved.arrays)
             return cls.around(engine, Layout.from_json(saved.meta["layout"]))
+
+
+def unasked(X: np.ndarray, texts: Texts, w: np.ndarray) -> tuple[np.ndarray, Texts]:
+    """With nothing in the rows that only ask, which bring no new feature or category."""
+    if not len(w) or not (asked := w == ASKED).any():
+        return X, texts
+    blanked = {name: np.where(asked, np.array(None), values) for name, values in texts.items()}
+    return np.where(asked[:, None], np.nan, X), blanked

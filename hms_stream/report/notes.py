@@ -7,6 +7,7 @@ from typing import Any
 
 from hms_stream.core.method.score import NEXT_TO_NOTHING
 from hms_stream.named.categories import MAX_VALUES
+from hms_stream.report.joining import doubts
 from hms_stream.report.text import counted, duration, joined, printable, shortened
 from hms_stream.runner.columns import (
     MAX_COLUMNS,
@@ -148,6 +149,7 @@ def model_troubles(summary: Summary) -> Iterator[str]:
 
 def remarks(summary: Summary) -> Iterator[str]:
     """What the user may want to act on."""
+    yield from doubts(summary)
     codes = defaultdict(list)
     for found in summary["suspected_missing_codes"]:
         codes[found["value"]].append(found)

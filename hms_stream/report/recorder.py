@@ -46,7 +46,7 @@ class Recorder:
         self._runner = runner
         self._traces: defaultdict[int, Trace] = defaultdict(Trace)
         self._waiting: list[Results] = []
-        self._next_stop = runner.records + SHORTEST_STEP
+        self._next_stop = runner.read + SHORTEST_STEP
         self.unseen = runner.records  # learned before the recording began, as in a merged state
         self.sources: list[str] = []
         self.worst: list[Outlier] = []
@@ -54,17 +54,23 @@ class Recorder:
             self._restore(saved)
 
     def room(self) -> int:
-        return self._next_stop - self._runner.records
+        return self._next_stop - self._runner.read
 
     def add(self, records: Records, results: Results) -> None:
-        source = PurePath(records.source).name
-        if source not in self.sources and len(self.sources) <= SOURCES:
-            self.sources.append(source)
-        self._note_outliers(source, records, results)
+        for path in dict.fromkeys(records.sources or [records.source]):
+            if (source := PurePath(path).name) not in self.sources and len(self.sources) <= SOURCES:
+                self.sources.append(source)
+        self._note_outliers(records, results)
         self._waiting.append(results)
         waiting_rows = sum(len(results.model) for results in self._waiting)
         if waiting_rows >= WAITING_ROWS or len(self._waiting) >= WAITING_STEPS:
             self._flush()
+
+    def start_over(self) -> None:
+        self._traces.clear()
+        self._waiting, self.worst = [], []
+
+    def end_step(self) -> None:
         if not self.room():
             self._stop()
 
@@ -77,20 +83,19 @@ class Recorder:
             if trace.recent.size
         }
 
-    def _note_outliers(self, source: str, records: Records, results: Results) -> None:
+    def _note_outliers(self, records: Records, results: Results) -> None:
         rows = np.flatnonzero(results.outlier)
         with np.errstate(over="ignore"):
             sizes = np.abs(results.target[rows] - results.prediction[rows])
-        before = self._runner.records - len(records)
         worst = {(outlier.model, outlier.episode): outlier for outlier in self.worst}
         noted = set()
         for row in rows[np.argsort(-sizes, kind="stable")].tolist():
             place = int(results.model[row]), int(results.index[row]) // EPISODE
             if place not in noted:
                 values = float(results.target[row]), float(results.prediction[row])
-                new = Outlier(
-                    *place, before + row + 1, source, int(records.positions[row]), *values
-                )
+                number, line = np.asarray(records.rows)[row], records.positions[row]
+                source = PurePath(records.source_of(row)).name
+                new = Outlier(*place, int(number), source, int(line), *values)
                 worst[place] = min(worst.get(place, new), new, key=Outlier.rank)
                 noted.add(place)
             if len(noted) == WORST:
@@ -98,7 +103,7 @@ class Recorder:
         self.worst = sorted(worst.values(), key=Outlier.rank)[:WORST]
 
     def _stop(self) -> None:
-        models, records = self._runner.keyed.models, self._runner.records
+        models, records = self._runner.keyed.models, self._runner.read
         for number, model in enumerate(models[:FOLLOWED]):
             trace, count = self._traces[number], model.engine.records
             latest = trace.snapshots[-1, 0] if len(trace.snapshots) else 0
@@ -134,7 +139,7 @@ class Recorder:
         saved = storage.unpack(data, "the saved report", KIND)
         with storage.reading("the saved report"):
             meta = saved.meta
-            self._next_stop = max(int(meta["next_stop"]), self._runner.records + 1)
+            self._next_stop = max(int(meta["next_stop"]), self._runner.read + 1)
             self.unseen, self.sources = int(meta["unseen"]), list(meta["sources"])
             self.worst = [Outlier(*outlier) for outlier in meta["worst"]]
             for number, span, last_value, names in meta["traces"]:

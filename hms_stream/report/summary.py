@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from hms_stream.report import notes
+from hms_stream.report import joining, notes
 from hms_stream.report.notes import Summary
 from hms_stream.report.text import joined, number, share, shortened
 
@@ -43,6 +43,7 @@ def overview(summary: Summary) -> Iterator[str]:
         "Model": [notes.model_name(models[0])] if len(models) == 1 else [],
         "Features": [joined(summary["features"], MOST_COEFFICIENTS) or "none"],
         "Ignored": notes.ignored_columns(summary),
+        "Joined": joining.facts(summary),
         "Records": [f"{summary['records']:,} read, {learned:,} learned"],
         "Skipped": notes.skipped_records(summary),
         "Accepted": [total("accepted")] if learned else [],

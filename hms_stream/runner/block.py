@@ -1,6 +1,6 @@
 """The records that are fit to reach a model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -21,6 +21,7 @@ class Block:
     numbers: Mapping[str, np.ndarray]
     is_text: Mapping[str, np.ndarray]
     texts: Mapping[str, np.ndarray] = field(default_factory=dict)  # None in a cell that is no text
+    asked: np.ndarray | None = None  # True for a record that only asks for a forecast
 
     @classmethod
     def of(
@@ -39,15 +40,28 @@ class Block:
                     is_text[name] & np.isnan(found),
                 )
             texts[name] = np.where(is_text[name], cells, NOTHING)
-        return cls(key_ids, target, numbers, is_text, texts)
+        return cls(key_ids, target, numbers, is_text, texts, records.asked)
+
+    @classmethod
+    def plain(cls, records: Records, *reserved: object, only: Sequence[str] | None = None) -> Self:
+        """For a look at the columns, without keys or targets."""
+        if only is not None:
+            reserved = tuple(records.numbers.keys() - only)
+        return cls.of(records, np.zeros(len(records), np.int64), np.zeros(len(records)), *reserved)
+
+    @property
+    def taught(self) -> Self:
+        """Without the records that only ask."""
+        return self if self.asked is None else self[~self.asked]
 
     def __len__(self) -> int:
         return len(self.target)
 
     def __getitem__(self, rows: slice | np.ndarray) -> Self:
         columns = self.numbers, self.is_text, self.texts
-        taken = ({name: column[rows] for name, column in some.items()} for some in columns)
-        return type(self)(self.key_ids[rows], self.target[rows], *taken)
+        numbers, is_text, texts = ({n: c[rows] for n, c in some.items()} for some in columns)
+        asked = None if self.asked is None else self.asked[rows]
+        return type(self)(self.key_ids[rows], self.target[rows], numbers, is_text, texts, asked)
 
     def matrix(self, names: list[str]) -> np.ndarray:
         """A row for each record, a column for each name."""

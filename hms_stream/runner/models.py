@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hms_stream.core.alarms.episodes import episode_of
+from hms_stream.core.engine import NO_NUMBERS
+from hms_stream.core.kernel import ASKED
 from hms_stream.core.options import Options
 from hms_stream.core.results import Steps
 from hms_stream.named.model import NamedModel
@@ -35,6 +37,7 @@ TALLY = np.dtype(
         ("scored", "i8"),  # the records in both sums of errors
     ]
 )
+NO_TALLY = (0, 0, 0, 0, np.nan, 0)
 
 
 class Inputs(NamedTuple):
@@ -59,9 +62,7 @@ class KeyedModels:
     def tallies(self) -> np.ndarray:
         return self._tallies[: len(self.models)]
 
-    def add(
-        self, key: Key, model: NamedModel | None = None, tally: Any = (0, 0, 0, 0, np.nan, 0)
-    ) -> None:
+    def add(self, key: Key, model: NamedModel | None = None, tally: Any = NO_TALLY) -> None:
         key_id = self.ids[key] = len(self.models)
         if key_id == len(self._tallies):
             self._tallies = np.resize(self._tallies, 2 * key_id)
@@ -78,11 +79,18 @@ class KeyedModels:
         for name in *STEP_FIELDS, "expected", "alarm":
             getattr(results, name)[rows] = np.concatenate([getattr(s, name) for s in steps])
         results.target[rows], results.model[rows] = target, key_ids
-        results.index[rows] = self._count(key_ids)
+        taught = slice(None) if block.asked is None else ~block.asked[order]
+        results.index[rows[taught]] = self._count(key_ids[taught])
         in_rows = (one._replace(row=int(rows[one.row])) for one in news)
         results.news.extend(sorted(in_rows, key=attrgetter("row")))
         known = ~np.isnan(target)
         self._score(key_ids[known], target[known], results.prediction[rows][known])
+
+    def start_over(self) -> None:
+        """The keys keep their numbers."""
+        self.models[:] = [NamedModel(self.options) for _ in self.models]
+        self._tallies[:] = NO_TALLY
+        self.changed.update(range(len(self.models)))
 
     def relearn(self, block: Block, inputs: Inputs) -> None:
         """Start over from all the records so far. Answers already given stay in the errors."""
@@ -98,6 +106,7 @@ class KeyedModels:
         names = [name for name in inputs.features if name in block.numbers]
         X, y, key_ids = block.matrix(names)[order], block.target[order], block.key_ids[order]
         t = inputs.times[order] if len(inputs.times) else inputs.times
+        w = NO_NUMBERS if block.asked is None else np.where(block.asked[order], ASKED, 1.0)
         starts = _starts(key_ids)
         present = key_ids[starts].tolist()
         self.changed.update(present)
@@ -114,15 +123,17 @@ class KeyedModels:
             model, own = self.models[key_id], slice(start, stop)
             first, own_texts = model.engine.records, {n: values[own] for n, values in texts.items()}
             with model.engine.listening() as heard:
-                steps.append(model.update_columns(names, X[own], y[own], t=t[own], texts=own_texts))
-            news += [
-                News(start + at - first, key_id, episode_of(e, model.names)) for at, e in heard
-            ]
+                steps.append(model.update_columns(names, X[own], y[own], w[own], t[own], own_texts))
+            for at, episode in heard:
+                row = np.flatnonzero(w[own] != ASKED)[at - first] if len(w) else at - first
+                news.append(News(start + row, key_id, episode_of(episode, model.names)))
         events.update(count_events(models))
         return order, steps, news
 
     def _count(self, key_ids: np.ndarray) -> np.ndarray:
         """Count records, sorted by key. Gives each one's position in its model's stream."""
+        if not len(key_ids):
+            return key_ids
         starts = _starts(key_ids)
         sizes = np.diff(starts, append=len(key_ids))
         before = self._tallies["records"][key_ids[starts]]

@@ -1,10 +1,17 @@
 """What a source hands to the runner."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from itertools import compress
+from typing import Any, Self
 
 import numpy as np
+
+BY_NAME = ("numbers", "is_text", "texts")
+BY_ROW = (
+    *("positions", "keys", "rows", "sources", "instants", "moments"),
+    *("objects", "origins", "asked"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,17 +39,39 @@ class Records:
     # False where each record names its own fields, so that later ones may bring more.
     fixed_columns: bool = True
 
+    # Each record's number in the whole stream, from 1. The runner gives it if the source does not.
+    rows: np.ndarray | None = None
+    # Only where rows were sorted or joined: each one's own source, and its time as UTC seconds.
+    sources: Sequence[str] | None = None
+    instants: np.ndarray | None = None
+    moments: np.ndarray | None = None  # the same, with a neighbour's time where a row has none
+    # Only where rows were joined: each record's cells, the row of the run that completed it, and
+    # whether it only asks for a forecast, and so leaves no trace in its model.
+    objects: Sequence[Any] | None = None
+    origins: np.ndarray | None = None
+    asked: np.ndarray | None = None
+
     def __len__(self) -> int:
         return len(self.positions)
 
     def __getitem__(self, rows: slice) -> Self:
         start, stop, _ = rows.indices(len(self))
-        return replace(
-            self,
-            positions=self.positions[rows],
-            numbers={name: column[rows] for name, column in self.numbers.items()},
-            is_text={name: column[rows] for name, column in self.is_text.items()},
-            texts={name: column[rows] for name, column in self.texts.items()},
-            keys=None if self.keys is None else self.keys[rows],
-            faults={row - start: why for row, why in self.faults.items() if start <= row < stop},
+        faults = {row - start: why for row, why in self.faults.items() if start <= row < stop}
+        return self._taken(lambda column: column[rows], faults)
+
+    def without(self, unwanted: np.ndarray) -> Self:
+        kept, moved = ~unwanted, (np.cumsum(~unwanted) - 1).tolist()
+        faults = {moved[row]: why for row, why in self.faults.items() if kept[row]}
+        return self._taken(
+            lambda c: c[kept] if isinstance(c, np.ndarray) else list(compress(c, kept)), faults
         )
+
+    def _taken(self, take: Callable[[Any], Any], faults: Mapping[int, str]) -> Self:
+        changes: dict[str, Any] = {
+            name: {n: take(column) for n, column in getattr(self, name).items()} for name in BY_NAME
+        }
+        changes |= {n: take(column) for n in BY_ROW if (column := getattr(self, n)) is not None}
+        return replace(self, faults=faults, **changes)
+
+    def source_of(self, row: int) -> str:
+        return self.source if self.sources is None else self.sources[row]

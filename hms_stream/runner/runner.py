@@ -1,7 +1,8 @@
 """Named columns in, a model for each key, an answer for each record."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import compress, repeat
 from typing import Any
 
@@ -11,6 +12,9 @@ from hms_stream.named.model import NamedModel
 from hms_stream.runner.block import Block
 from hms_stream.runner.codes import CodeWatch
 from hms_stream.runner.columns import Columns
+from hms_stream.runner.joining.shape import Shape
+from hms_stream.runner.joining.step import Join
+from hms_stream.runner.joining.trial import Trial
 from hms_stream.runner.models import Inputs, Key, KeyedModels
 from hms_stream.runner.names import quoted
 from hms_stream.runner.records import Records
@@ -38,6 +42,9 @@ class Runner:
         self.times = Times().obey(settings.timing)
         self.keyed = KeyedModels(settings.options)
         self.codes: defaultdict[str, CodeWatch] = defaultdict(CodeWatch)
+        self.join = Join(Trial()).obey(settings)
+        self.starts = 0  # how often the models have started over, in this process
+        self.read = 0  # rows, which are as many as the records unless they are joined
         self.records = 0
         self.refusals: Counter[str] = Counter()
         self.refused_keys: list[str] = []  # the first few
@@ -73,28 +80,79 @@ class Runner:
         predicted_only = self.records - self.refusals.total() - self.learned
         return self.refusals + Counter({NO_TARGET: predicted_only})
 
+    def take(self, rows: Records) -> Iterator[tuple[Records, Results]]:
+        """The records that these rows give, each run with its answers.
+
+        The runner is unfit to save until the last is taken, and after an HMSError.
+        """
+        if rows.rows is None:
+            rows = replace(rows, rows=np.arange(1, len(rows) + 1) + self.read)
+        self.read += len(rows)
+        for records in self.join.records(rows, self.settings, self._admit_key):
+            if records is None:
+                self._start_over()
+            else:
+                yield records, self.feed(records)
+
+    def finish(self) -> Iterator[tuple[Records, Results]]:
+        """The records that wait for readings, when none will come."""
+        for records in self.join.joiner.finish(self.settings) if self.join.joiner else ():
+            yield records, self.feed(records)
+
+    def adopt(self, shape: Shape) -> None:
+        """Join from here on, for a source that could look ahead."""
+        if joiner := self.join.joiner:  # a later export may name its columns otherwise
+            if shape.time != joiner.times.columns:
+                joiner.times = Times(shape.time, speaks=False)
+                self.times.columns, self.times.serial = shape.time * shape.is_dated, None
+            joiner.reader.shape = shape
+            self.join.obey(self.settings)
+        else:
+            self.join.adopt(shape, self.settings, is_midway=self.learned > 0)
+            if not self.learned:
+                self._start_over()
+
+    def _start_over(self) -> None:
+        """The rows so far were no whole records."""
+        self.columns, self.codes = Columns(self.settings), defaultdict(CodeWatch)
+        self.width, self.records = WidthGuard(self.columns), self.refusals.total()
+        self.keyed.start_over()
+        self.starts += 1
+        assert self.join.joiner
+        shape = self.join.joiner.reader.shape
+        times = Times(shape.time * shape.is_dated, is_fixed=True, is_sought=True)
+        self.times = times.obey(self.settings.timing)
+
     def feed(self, records: Records) -> Results:
-        """Raises HMSError if the stream has too many features. The runner is then unfit to save."""
+        """Answer and learn whole records. Raises HMSError if they have too many features."""
         if not self.width.may_hold_wide_records(records):
             return self._feed(records)
-        results, before = Results.blank(len(records)), self.records
+        results, done = Results.blank(len(records)), 0
         for piece in self.width.pieces(records):
-            results.put(self.records - before, self._feed(piece))
+            results.put(done, self._feed(piece))
+            done += len(piece)
         return results
 
     def _feed(self, records: Records) -> Results:
         results = Results.blank(len(records))
         block, rows = self._admit(records, results.refused)
-        self.records += len(records)
+        self.records += len(records) - (0 if block.asked is None else int(block.asked.sum()))
         self._count_refusals(results.refused)
         self.width.follow(records, results.refused)
 
-        while (count := self.columns.records_until_review()) and count <= len(block):
+        while count := self._rows_until_review(block):
             self._learn(records, block[:count], results, rows[:count])
             self._review(records)
             block, rows = block[count:], rows[count:]
         self._learn(records, block, results, rows)
         return results
+
+    def _rows_until_review(self, block: Block) -> int:
+        """0 if no review falls within the block."""
+        if not (count := self.columns.records_until_review()):
+            return 0
+        taught = range(len(block)) if block.asked is None else np.flatnonzero(~block.asked)
+        return int(taught[count - 1]) + 1 if count <= len(taught) else 0
 
     def _review(self, records: Records) -> None:
         """If the features or the time change, the records so far are learned anew."""
@@ -117,16 +175,18 @@ class Runner:
         return Inputs(self.columns.features, self.columns.text_features, self.times.read(block))
 
     def _learn(self, records: Records, block: Block, results: Results, rows: np.ndarray) -> None:
-        self.columns.observe(block, records.fixed_columns)
+        self.columns.observe(taught := block.taught, records.fixed_columns)
         self.width.check_table(records.source)
         if len(block):
             if not self.times.is_sought:
                 self._seek_time(block[:1])
             features = self.columns.features
             self.keyed.update(block, self._inputs(block), results, rows)
+            if self.times.columns:
+                self.times.follow(results.time[rows[~np.isnan(block.target)]])
             self.codes[self.settings.target].observe(block.target)
-            for name in block.numbers.keys() & features:
-                self.codes[name].observe(block.numbers[name])
+            for name in taught.numbers.keys() & features:
+                self.codes[name].observe(taught.numbers[name])
 
     def _admit(self, records: Records, refused: dict[int, str]) -> tuple[Block, np.ndarray]:
         """Give the records that may reach a model and their rows, and say why others may not."""
@@ -154,15 +214,20 @@ class Runner:
         keys = [None] * len(usable) if keys is None else keys
         objections = {}
         for key in dict.fromkeys(compress(keys, usable.tolist())):
-            if key not in ids:
-                if objection := self._objection_to(key):
-                    objections[key] = objection
-                else:
-                    self.keyed.add(key)
+            if key not in ids and (objection := self._admit_key(key)):
+                objections[key] = objection
         key_ids = np.fromiter(map(ids.get, keys, repeat(-1)), np.int64, len(keys))
         for row in np.flatnonzero(usable & (key_ids < 0)).tolist():
             refused[row] = objections[keys[row]]
         return key_ids
+
+    def _admit_key(self, key: Key) -> str | None:
+        """Give a new key its model, or say why it has none."""
+        if key in self.keyed.ids or not self.settings.keyed:
+            return None
+        if not (objection := self._objection_to(key)):
+            self.keyed.add(key)
+        return objection
 
     def _objection_to(self, key: Key) -> str | None:
         if key is None:

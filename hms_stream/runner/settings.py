@@ -1,6 +1,8 @@
 """What a run learns and how. It is saved with the state, and binds every later run on it."""
 
+import re
 from dataclasses import asdict, dataclass, field
+from datetime import timedelta
 from typing import Any, Self
 from zoneinfo import ZoneInfo
 
@@ -9,6 +11,14 @@ from hms_stream.errors import HMSError
 
 MAX_KEYS = 10_000
 DATE_ORDERS = ("dmy", "mdy")
+UNIT_SECONDS = {
+    "ms": 0.001,
+    **dict.fromkeys(("", "s", "sec", "second", "seconds"), 1),
+    **dict.fromkeys(("m", "min", "minute", "minutes"), 60),
+    **dict.fromkeys(("h", "hour", "hours"), 3600),
+    **dict.fromkeys(("d", "day", "days"), 86_400),
+}
+DURATION = re.compile(rf"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+|inf) ?({'|'.join(UNIT_SECONDS)})", re.A)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +48,41 @@ class Timing:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Joining:
+    """The flags that overrule how rows are joined. A duration may be given as text, such as 2h."""
+
+    tag: str | None = None
+    value: str | None = None
+    max_age: Any = None
+    max_delay: Any = None
+    join: bool | None = None
+
+    def __post_init__(self) -> None:
+        for name in "max_age", "max_delay":
+            object.__setattr__(self, name, _seconds(name, getattr(self, name)))
+        if self.join is False and (self.is_asked_for or self.max_delay is not None):
+            raise HMSError("--no-join leaves no use for --tag, --value, --max-age or --max-delay.")
+        if self.tag is not None and self.tag == self.value:
+            raise HMSError("--tag and --value must name two columns, not the same.")
+
+    @property
+    def is_asked_for(self) -> bool:
+        return bool(self.join or self.tag or self.value) or self.max_age is not None
+
+
+def _seconds(name: str, given: object) -> float | None:
+    if given is None:
+        return None
+    text = f"{given.total_seconds() if isinstance(given, timedelta) else given}".strip().lower()
+    if not (found := DURATION.fullmatch(text)):
+        raise HMSError(
+            f"--{name.replace('_', '-')} must be a duration such as 90s, 15min, 2h or 3d, or a "
+            f"number of seconds, not {given!r:.60}."
+        )
+    return float(found[1]) * UNIT_SECONDS[found[2]]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     target: str
     features: tuple[str, ...] | None = None  # None: the default rule picks them
@@ -46,6 +91,7 @@ class Settings:
     key_from_message: bool = False
     max_keys: int = MAX_KEYS
     timing: Timing = field(default_factory=Timing)
+    joining: Joining = field(default_factory=Joining)
     options: Options = field(default_factory=lambda: Options(seed=0))
 
     def __post_init__(self) -> None:
@@ -61,6 +107,11 @@ class Settings:
             raise HMSError(f"The target {self.target!r} cannot also be the key, or be ignored.")
         if {self.target, self.key} & set(self.timing.columns):
             raise HMSError("--time cannot name the target or the key.")
+        if {self.joining.tag, self.joining.value} & ({self.target, self.key} - {None}):
+            raise HMSError(
+                "--tag and --value cannot name the target or the key. In the long form, --target "
+                "names one of the tags, and --key the column that tells the machines apart."
+            )
         if len(self.features or ()) > MAX_WIDTH:
             raise HMSError(f"--features names more than the limit of {MAX_WIDTH:,} columns.")
         for name in self.features or ():
@@ -86,7 +137,7 @@ class Settings:
     def _binding(self) -> dict[str, Any]:
         values = asdict(self)
         del values["max_keys"]  # raising it is the way on when keys are refused
-        del values["timing"]  # a later run may have to settle what an earlier one left in doubt
+        del values["timing"], values["joining"]  # a later run may have to settle a doubt
         options = values.pop("options")
         return values | options
 
@@ -94,6 +145,7 @@ class Settings:
     def from_dict(cls, saved: dict[str, Any]) -> Self:
         values: dict[str, Any] = saved | {"options": Options(**saved["options"])}
         values["timing"] = Timing(**saved.get("timing", {}))
+        values["joining"] = Joining(**saved.get("joining", {}))
         return cls(**values)
 
 

@@ -16,6 +16,7 @@ from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.named.model import NamedModel
 from hms_stream.runner.checkpoint import SUFFIX, Checkpoint
 from hms_stream.runner.codes import CodeWatch
+from hms_stream.runner.joining.step import Join
 from hms_stream.runner.runner import Runner
 from hms_stream.runner.settings import Settings
 from hms_stream.runner.times import Times
@@ -77,6 +78,7 @@ class State:
             "settings": asdict(runner.settings),
             "origin": runner.origin,
             "position": position,
+            "read": runner.read,
             "records": runner.records,
             "learned": runner.learned,
             "keys": len(runner.keyed.ids),
@@ -88,6 +90,7 @@ class State:
             "codes": {name: asdict(watch) for name, watch in sorted(runner.codes.items())},
         }
         arrays = {BLOB + name: np.frombuffer(data, np.uint8) for name, data in self.blobs.items()}
+        arrays["join"] = np.frombuffer(runner.join.to_bytes(), np.uint8)
         keyed, keys = runner.keyed, list(runner.keyed.ids)
 
         def entry(key_id: int) -> bytes:
@@ -169,11 +172,17 @@ def _restore(
     with storage.reading(source):
         runner = Runner(settings or Settings.from_dict(meta["settings"]), meta["origin"])
         runner.records = int(meta["records"])
+        runner.read = int(meta.get("read", runner.records))
         runner.refusals = Counter(meta["refusals"])
         runner.refused_keys = list(meta["refused_keys"])
         runner.width.in_a_row = int(meta.get("wide_in_a_row", 0))
         runner.columns.restore(meta["columns"], head.arrays["kept"])
         runner.times = Times(**meta.get("times", {})).obey(runner.settings.timing)
+        join = Join(fields=runner.columns.features)  # before format 3, rows were whole records
+        if "join" in head.arrays:
+            join = Join.from_bytes(head.arrays["join"].tobytes())
+        if meta["learned"] or join.trial or join.joiner:
+            runner.join = join.obey(runner.settings)
         runner.codes.update({name: CodeWatch(**watch) for name, watch in meta["codes"].items()})
         for key_id in range(meta["keys"]):
             entry = storage.unpack(entries.pop(key_id), source, ENTRY_KIND)

@@ -21,6 +21,7 @@ MORE_EVEN = math.log(6)  # by this factor, one reading's step settles day agains
 LIKELY_YEARS = 3.2e8, 4.2e9  # 1980 to 2103: where a column that nobody named must lie
 LONG_DOUBT = 2000  # records, after which a stream that has no end is told
 MOST_IMPOSSIBLE = 3
+BACKWARDS = 3  # times more steps back than forth
 TURNED = (
     "The dates now read only as {0}, so the times of earlier records may be wrong. To read them "
     "all so, start afresh with --date-order {0}."
@@ -51,6 +52,9 @@ class Times:
     # While that is in doubt: the last time by each reading, and its last step.
     last: list[float] = field(default_factory=list)
     steps: list[float] = field(default_factory=list)
+    latest: float | None = None
+    back: int = 0
+    forth: int = 0
 
     def obey(self, timing: Timing) -> Self:
         if timing.columns or timing.off:
@@ -77,6 +81,28 @@ class Times:
         """Seconds since 1970, with NaN where a record has no time. Empty if the stream has none."""
         if not self.columns:
             return np.empty(0)
+        times = np.fromiter(map(self._seconds, self._readings(block)), float, len(block))
+        self.unread += int(np.isnan(times).sum())
+        return times
+
+    def instants(self, block: Block) -> np.ndarray:
+        """To order rows by: in UTC where a zone is given, and day first while that is in doubt."""
+        if not self.columns:
+            return np.empty(0)
+        return np.fromiter(map(self._instant, self._readings(block)), float, len(block))
+
+    def follow(self, times: np.ndarray) -> None:
+        """Count the steps that the records take back in time, and forth."""
+        if len(times := times[~np.isnan(times)]):
+            steps = np.diff(times, prepend=times[0] if self.latest is None else self.latest)
+            self.back, self.forth = self.back + (steps < 0).sum(), self.forth + (steps > 0).sum()
+            self.back, self.forth, self.latest = int(self.back), int(self.forth), float(times[-1])
+
+    @property
+    def runs_backwards(self) -> bool:
+        return is_backwards(self.back, self.forth)
+
+    def _readings(self, block: Block) -> Iterator[Reading | None]:
         if self.serial is None:
             numbers = block.numbers.get(self.columns[0], np.empty(0))
             self.serial = next(
@@ -84,10 +110,17 @@ class Times:
             )
         found = readings(block, self.columns[0], bool(self.serial))
         if len(self.columns) > 1:
-            found = map(joined, found, clocks(block, self.columns[1]))
-        times = np.fromiter(map(self._seconds, found), float, len(block))
-        self.unread += int(np.isnan(times).sum())
-        return times
+            return map(joined, found, clocks(block, self.columns[1]))
+        return found
+
+    def _instant(self, reading: Reading | None) -> float:
+        if reading is None:
+            return math.nan
+        seconds, other, offset, _, _ = reading
+        if seconds != other:
+            self._seconds(reading)
+            seconds = other if self.order == DATE_ORDERS[1] else seconds
+        return seconds - offset if offset else seconds
 
     def _seconds(self, reading: Reading | None) -> float:
         if reading is None or not reading.has_date:
@@ -136,6 +169,11 @@ class Times:
         return asdict(self)
 
 
+def is_backwards(back: int, forth: int) -> bool:
+    """Machines with clocks of their own step back and forth alike."""
+    return back > BACKWARDS * (forth + 1)
+
+
 def candidates(block: Block, allowed: set[str]) -> Iterator[tuple[tuple[bool, ...], list[str]]]:
     """With a rank: the best moves, tells the hour, and is named like a time."""
     found: dict[str, list[Reading]] = {}
@@ -159,8 +197,11 @@ def candidates(block: Block, allowed: set[str]) -> Iterator[tuple[tuple[bool, ..
 
 def readings(block: Block, name: str, serial: bool) -> Iterator[Reading | None]:
     numbers = block.numbers[name].tolist() if name in block.numbers else [math.nan] * len(block)
+    last, reading = None, None  # tags come several to a time
     for number, text in zip(numbers, block.texts.get(name, [None] * len(block)), strict=True):
-        yield read_text(text) if text else read_number(number, serial)
+        if (cell := text or number) != last:
+            last, reading = cell, read_text(text) if text else read_number(number, serial)
+        yield reading
 
 
 def clocks(block: Block, name: str) -> Iterator[Reading | None]:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -39,6 +39,18 @@ class Chunk:
     unended: bool = False
     # In the first chunk of a file that is resumed: the rows before it.
     follows: Prefix | None = None
+
+    @classmethod
+    def of(cls, records: Records, key: str | None = None) -> "Chunk":
+        """Of records that were sorted or joined. A number has no text, unless it has kept it."""
+
+        @cache
+        def make_cells() -> pa.Table:
+            blank = pa.repeat("", len(records))
+            texts = {name: pa.array(cells, pa.string()) for name, cells in records.texts.items()}
+            return pa.table({name: texts.get(name, blank) for name in records.numbers})
+
+        return cls(records=records, make_cells=make_cells, key=key)
 
     @cached_property
     def cells(self) -> pa.Table:

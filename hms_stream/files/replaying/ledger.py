@@ -52,6 +52,13 @@ class Ledger:
             self._entries[f"{path} of {label}" if own else path] = entry
         return again
 
+    def has_begun(self, source: Source, path: str, by_name: bool) -> bool:
+        """Whether a file begins as a learned one does, or else, `by_name`, is in its place."""
+        begun = {place: entry for place, entry in self._entries.items() if entry.learned.rows}
+        if by_name and os.path.realpath(path) in begun:
+            return True
+        return bool(begun) and _first_row(source, path) in [e.first_row for e in begun.values()]
+
     def unlearned(self, source: Source, path: str) -> Iterator[Chunk]:
         """What is new in a file. Raises HMSError if its learned part has changed."""
         place = os.path.realpath(path)

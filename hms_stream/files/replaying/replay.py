@@ -2,18 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Protocol
 
 from hms_stream.core import storage
 from hms_stream.files.bad_rows import report_bad_rows
 from hms_stream.files.date_order import settle_date_order
+from hms_stream.files.ordering.order import Order
+from hms_stream.files.ordering.scout import Findings, Scout
+from hms_stream.files.ordering.spans import Spans
+from hms_stream.files.ordering.timeline import Timeline
 from hms_stream.files.pacing import Pacer
 from hms_stream.files.reading import Chunk, ReadOptions
 from hms_stream.files.replaying.interrupts import Interrupted, Interrupts
 from hms_stream.files.replaying.ledger import Ledger
 from hms_stream.files.replaying.position import position_of, saved_position, with_saved_codes
 from hms_stream.files.source import Source, check_columns, is_pipe
+from hms_stream.files.spelling import surveyed
+from hms_stream.runner.joining.step import Join
+from hms_stream.runner.records import Records
 from hms_stream.runner.results import Results
 from hms_stream.runner.runner import Runner
 from hms_stream.runner.settings import Settings
@@ -27,9 +35,11 @@ class Sink(Protocol):
     """Follows the stream on behalf of the outputs, and is saved with the models."""
 
     def room(self) -> int:
-        """The most records that the next step may take."""
+        """The most rows that the next step may take."""
 
     def add(self, chunk: Chunk, results: Results) -> None: ...
+
+    def end_step(self) -> None: ...
 
     def blobs(self) -> dict[str, bytes]: ...
 
@@ -42,22 +52,44 @@ class Progress(Protocol):
 
 class Replay:
     def __init__(
-        self, paths: list[str], reading: ReadOptions, settings: Settings, folder: Path | None
+        self,
+        paths: list[str],
+        reading: ReadOptions,
+        settings: Settings,
+        folder: Path | None,
+        sort: bool | None = None,
     ) -> None:
         with storage.reading(str(folder)):
             saved = saved_position(folder) if folder else {}
             known, reading = list(saved.get("columns", ())), with_saved_codes(reading, saved)
         self._na_values = reading.na_values
         self._source = Source(paths, reading, settings.key, known, growing=folder is not None)
-        settings = spelled_as_in(self._source, settings)
+        scout = Scout(Source(paths, reading, settings.key, known))
+        settings, found = surveyed(self._source, scout, settings)
         self._state = State(folder, settings) if folder else None
         self.runner = self._state.runner if self._state else Runner(settings)
         self.blobs = self._state.blobs if self._state else {}
         with storage.reading(str(folder)):
             position = (self._state.position if self._state else None) or {}
             self._ledger = Ledger(position.get("files", {}))
+            spans = Spans(position.get("spans", ()))
         self._unsaved = False
-        settle_date_order(self.runner.times, self._source)
+        self._order = Order(self._source, scout, self._timeline(found), sort, spans)
+
+    def _timeline(self, found: Findings) -> Timeline:
+        """Act on what the look ahead has found."""
+        runner = self.runner
+        if found.shape:
+            runner.adopt(found.shape)
+        elif found.fields is not None and runner.join.trial:
+            runner.join = Join(fields=list(found.fields))
+        settle_date_order(runner.times, self._source)
+        if joiner := runner.join.joiner:
+            joiner.times.order = runner.times.order or joiner.times.order
+            shape = joiner.reader.shape
+            return Timeline(shape.time, runner.times.order, runner.settings.target, shape)
+        columns = runner.times.columns if runner.times.is_fixed else found.time
+        return Timeline(columns, runner.times.order, runner.settings.target, None)
 
     def run(self, sink: Sink, pacer: Pacer, strict: bool, progress: Progress) -> Interrupted | None:
         """Learn what is new, and save. Gives the interruption, if one ended it early."""
@@ -72,6 +104,10 @@ class Replay:
                 finally:
                     with interrupts.held():
                         self._save(sink)
+                # After the save, in which they still wait: a file that grows may complete them.
+                with interrupts.held():
+                    for records, results in self.runner.finish():
+                        self._answer(Chunk.of(records), results, sink, strict)
         except Interrupted as interruption:
             return interruption
         return None
@@ -79,29 +115,54 @@ class Replay:
     def _pieces(
         self, sink: Sink, pacer: Pacer, progress: Progress
     ) -> Iterator[tuple[str | None, Chunk]]:
-        """The records of each step, with their path if the ledger follows that file."""
-        source, runner = self._source, self.runner
-        for file, path in enumerate(source.paths):
+        """The rows of each step, with their path if the ledger follows that file."""
+        for file, followed, chunk in self._chunks():
+            progress.read(file, chunk)
+            for piece in pacer.release([chunk]):
+                while len(piece) > (room := sink.room()):
+                    yield followed, piece[:room]
+                    piece = piece[room:]
+                yield followed, piece
+        if self._state and self._state.position:  # a file may have moved, and brought no new row
+            self._unsaved |= self._ledger.dump() != self._state.position["files"]
+
+    def _chunks(self) -> Iterator[tuple[int, str | None, Chunk]]:
+        source, order, file = self._source, self._order, 0
+        while file < len(source.paths):
+            path, is_alone = source.paths[file], len(source.paths) == 1
+            if self._may_be_sorted(path) and order.must_sort(path, is_alone):
+                free = list(takewhile(self._may_be_sorted, source.paths[file:]))
+                file += len(free)
+                for chunk in order.sorted(free, self._check):
+                    self.runner.times.order = self.runner.times.order or order.timeline.times.order
+                    yield file - 1, None, chunk
+                continue
             followed = None if self._state is None or is_pipe(path) else path
             chunks = self._ledger.unlearned(source, path) if followed else source.read(path)
             for count, chunk in enumerate(chunks):
                 if count == 0:
-                    expected = [*features_of(runner), *runner.times.columns]
-                    check_columns(chunk, [runner.settings.target], expected)
-                progress.read(file, chunk)
-                for piece in pacer.release([chunk]):
-                    while len(piece) > (room := sink.room()):
-                        yield followed, piece[:room]
-                        piece = piece[room:]
-                    yield followed, piece
-        if self._state and self._state.position:  # a file may have moved, and brought no new row
-            self._unsaved |= self._ledger.dump() != self._state.position["files"]
+                    self._check(chunk)
+                yield file, followed, order.followed(chunk)
+            file += 1
+
+    def _may_be_sorted(self, path: str) -> bool:
+        """A file that was begun in its own order is finished so."""
+        by_name = not self._order.spans
+        return not (is_pipe(path) or self._ledger.has_begun(self._source, path, by_name))
+
+    def _check(self, first: Chunk) -> None:
+        runner, join = self.runner, self.runner.join
+        may_be_long = join.trial and first.records.texts and not runner.learned
+        if not (join.joiner or may_be_long):
+            expected = [*features_of(runner), *runner.times.columns]
+            check_columns(first, [runner.settings.target], expected)
 
     def _step(self, path: str | None, chunk: Chunk, sink: Sink, strict: bool) -> None:
         self._unsaved = False  # a step that fails halfway leaves nothing fit to be saved
-        results = self.runner.feed(chunk.records)
-        report_bad_rows(chunk.records, results.refused, self.runner.numeric_features, strict)
-        sink.add(chunk, results)
+        for records, results in self.runner.take(chunk.records):
+            self._answer(part_of(chunk, records), results, sink, strict)
+        sink.end_step()
+        self._order.learned(chunk)
         if path is not None:
             self._ledger.advance(path, chunk)
         self._unsaved = True
@@ -112,23 +173,22 @@ class Replay:
         ):
             self._save(sink)
 
+    def _answer(self, chunk: Chunk, results: Results, sink: Sink, strict: bool) -> None:
+        report_bad_rows(chunk.records, results.refused, self.runner.numeric_features, strict)
+        sink.add(chunk, results)
+
     def _save(self, sink: Sink) -> None:
         runner = self.runner
         if self._state and self._unsaved and runner.learned and not runner.columns.is_overfull:
             self._unsaved = False
             position = position_of(runner, self._ledger, self._na_values)
+            position["spans"] = self._order.spans.dump()
             self._state.save(position, self.blobs | sink.blobs())
 
 
-def spelled_as_in(source: Source, typed: Settings) -> Settings:
-    def spell(names: tuple[str, ...], flag: str) -> tuple[str, ...]:
-        return tuple(source.column(name, flag) for name in names)
-
-    return replace(
-        typed,
-        target=source.column(typed.target, "--target"),
-        key=typed.key and source.column(typed.key, "--key"),
-        features=typed.features and spell(typed.features, "--features"),
-        ignore=spell(typed.ignore, "--ignore"),
-        timing=replace(typed.timing, columns=spell(typed.timing.columns, "--time")),
-    )
+def part_of(chunk: Chunk, records: Records) -> Chunk:
+    """The chunk of some records that its rows gave."""
+    if records.objects is not None:
+        return Chunk.of(records)
+    first = 0 if records.origins is None else int(records.origins[0])
+    return replace(chunk[first : first + len(records)], records=records)

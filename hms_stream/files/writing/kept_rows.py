@@ -31,7 +31,7 @@ class KeptRows:
 
     def __init__(self, runner: Runner, saved: bytes | None) -> None:
         self._runner = runner
-        self._waiting: list[tuple[Chunk, int, np.ndarray]] = []  # with its first row, and its tags
+        self._waiting: list[tuple[Chunk, np.ndarray]] = []  # with its tags
         self._waiting_rows = 0
         self._names: dict[str, None] = {}
         self._kept = pa.schema({"tag": pa.int64(), "row": pa.int64()}).empty_table()
@@ -46,7 +46,7 @@ class KeptRows:
     def add(self, chunk: Chunk, results: Results) -> None:
         tags = np.where(np.isnan(results.target), -1, results.model << INDEX_BITS | results.index)
         self._names |= dict.fromkeys(chunk.records.numbers)
-        self._waiting.append((chunk, self._runner.records - len(chunk) + 1, tags))
+        self._waiting.append((chunk, tags))
         self._waiting_rows += len(chunk)
         enough = max(len(self._kept) / 8, CELLS_BETWEEN_SIFTS / (len(self._names) + 1))
         if self._waiting_rows > enough or len(self._waiting) > STEPS_BETWEEN_SIFTS:
@@ -71,8 +71,8 @@ class KeptRows:
         ends = np.cumsum([len(some) for some in tags])
         still, *fresh = np.split(self._may_be_drawn(np.concatenate(tags), ends[0]), ends[:-1])
         arrivals = [
-            pa.table({"tag": tags[rows], "row": first_row + rows} | dict(cells_of(chunk, rows)))
-            for (chunk, first_row, tags), wanted in zip(self._waiting, fresh, strict=True)
+            pa.table({"tag": tags[rows]} | dict(cells_of(chunk, rows)))
+            for (chunk, tags), wanted in zip(self._waiting, fresh, strict=True)
             if len(rows := np.flatnonzero(wanted))
         ]
         self._kept = self._kept.filter(still)
@@ -133,6 +133,7 @@ class KeptRows:
 
 def cells_of(chunk: Chunk, rows: np.ndarray) -> Iterator[tuple[str, object]]:
     cells = chunk.cells.take(rows)
+    yield "row", np.asarray(chunk.records.rows)[rows]
     for name, numbers in chunk.records.numbers.items():
         yield NUMBER + name, numbers[rows]
         yield TEXT + name, cells[name]

@@ -28,14 +28,13 @@ def answers_schema(fields: tuple[str, ...], later: tuple[str, ...], keyed: bool)
 
 def answers_table(
     schema: pa.Schema,
-    rows_before: int,
     records: Records,
     answers: Mapping[str, np.ndarray],
     problems: Mapping[int, str],
 ) -> pa.Table:
     def column(name: str) -> object:
         if name == "row":
-            return np.arange(len(records)) + rows_before + 1
+            return records.rows
         if name == "key":
             return records.keys or pa.nulls(len(records), pa.string())
         if name == "problem":

@@ -1,0 +1,65 @@
+"""When each row was read off its machine, and whether a file has its rows in that order."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hms_stream.files.ordering.scout import with_target
+from hms_stream.files.ordering.spans import Stamps
+from hms_stream.files.reading import Chunk
+from hms_stream.runner.block import Block
+from hms_stream.runner.joining.shape import Shape
+from hms_stream.runner.records import Records
+from hms_stream.runner.times import BACKWARDS, Times
+
+# Rows that a file's order is told from: whole records, and those that are to be joined.
+WHOLE_HEAD, JOINED_HEAD = 2000, 50_000
+
+
+class Timeline:
+    def __init__(
+        self, columns: Sequence[str], order: str | None, target: str, shape: Shape | None
+    ) -> None:
+        self.times = Times(list(columns), order=order, is_told=order is not None, speaks=False)
+        self._target, self.shape = target, shape
+
+    def stamped(self, records: Records) -> Records:
+        if records.instants is not None:
+            return records
+        instants = self.times.instants(Block.plain(records, only=self.times.columns))
+        return replace(records, instants=instants)
+
+    def stamps(self, records: Records) -> Stamps:
+        """Of stamped records. Whole ones are one strand, whether they have a target or not."""
+        assert records.instants is not None
+        if self.shape is None:
+            return Stamps(records.instants, records.keys, np.ones(len(records), bool))
+        has_target = with_target(records, self._target, self.shape.tag or self._target)
+        return Stamps(records.instants, records.keys, has_target)
+
+    def look_at(self, chunks: Iterable[Chunk]) -> tuple[bool, bool]:
+        """Whether a file has its newest row first, and whether it needs sorting at all.
+
+        Targets that come late are in order, as long as all else is: a live feed has them so.
+        """
+        keys: list[str | None] = []
+        times, has_target, left = [], [], JOINED_HEAD if self.shape else WHOLE_HEAD
+        for chunk in chunks:
+            stamps = self.stamps(self.stamped(chunk.records[:left]))
+            times.append(stamps.times)
+            has_target.append(stamps.has_target)
+            keys += stamps.keys or [None] * len(stamps.times)
+            if (left := left - len(chunk)) <= 0:
+                break
+        if not times:
+            return False, False
+        time, is_target = np.concatenate(times), np.concatenate(has_target)
+        back = forth = behind = 0
+        for _, rows in Stamps(time, keys, np.zeros(len(keys), bool)).by_strand():
+            own = time[rows := rows[~np.isnan(time[rows])]]
+            back, forth = back + (np.diff(own) < 0).sum(), forth + (np.diff(own) > 0).sum()
+            behind += ((own < np.maximum.accumulate(own)) & ~is_target[rows]).sum()
+        is_newest_first = bool(back > BACKWARDS * forth + 1)
+        take_turns = (is_target[:-1] & ~is_target[1:]).any() or (is_target.all() and left > 0)
+        return is_newest_first, is_newest_first or bool(self.shape and (behind or not take_turns))

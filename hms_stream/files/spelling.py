@@ -1,0 +1,59 @@
+"""The names in the flags, as the files spell them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from hms_stream.errors import HMSError
+from hms_stream.files.ordering.scout import Findings, Scout, may_be_long, spelled
+from hms_stream.files.reading import match_column
+from hms_stream.files.source import Source, is_pipe
+from hms_stream.runner.names import quoted, suggestion
+from hms_stream.runner.settings import Settings
+
+
+def surveyed(source: Source, scout: Scout, typed: Settings) -> tuple[Settings, Findings]:
+    """In the long form the target and the features are tags, not columns."""
+    joining = replace(
+        typed.joining,
+        tag=typed.joining.tag and source.column(typed.joining.tag, "--tag"),
+        value=typed.joining.value and source.column(typed.joining.value, "--value"),
+    )
+    settings = replace(
+        typed,
+        key=typed.key and source.column(typed.key, "--key"),
+        timing=replace(typed.timing, columns=_columns(source, typed.timing.columns, "--time")),
+        joining=joining,
+    )
+    found, path = scout.survey(settings), source.paths[0]
+    piped = source.peek(path) if is_pipe(path) else None
+    if piped and may_be_long(piped.records, settings):
+        target = source.known(typed.target) or spelled(typed.target, piped.records)
+        return replace(settings, target=target), found
+    if found.shape and found.shape.tag:
+        if not (found.has_target or source.known(typed.target)):
+            raise _no_tag(typed.target, found)
+        features = typed.features and _tags(source, typed.features, found)
+        ignore = _tags(source, typed.ignore, found)
+        return replace(settings, target=found.target, features=features, ignore=ignore), found
+    try:
+        target = source.column(typed.target, "--target")
+    except HMSError as error:
+        raise _no_tag(typed.target, found) if found.tags else error from None
+    if source.known(target) and not found.has_target and found.tags:
+        return replace(settings, target=target), found
+    features = typed.features and _columns(source, typed.features, "--features")
+    ignore = _columns(source, typed.ignore, "--ignore")
+    return replace(settings, target=target, features=features, ignore=ignore), found
+
+
+def _columns(source: Source, names: Iterable[str], flag: str) -> tuple[str, ...]:
+    return tuple(source.column(name, flag) for name in names)
+
+
+def _tags(source: Source, names: Iterable[str], found: Findings) -> tuple[str, ...]:
+    return tuple(source.known(name) or match_column(name, found.tags) or name for name in names)
+
+
+def _no_tag(target: str, found: Findings) -> HMSError:
+    hint = suggestion(target, found.tags, "tags")
+    return HMSError(f"--target: there is no column or tag {quoted(target)}. {hint}")
