@@ -7,6 +7,7 @@ from hms_stream.errors import HMSError
 from hms_stream.files.ordering.scout import Findings, Scout, may_be_long, spelled
 from hms_stream.files.reading import match_column
 from hms_stream.files.source import Source, is_pipe
+from hms_stream.runner.joining.shape import by_name
 from hms_stream.runner.names import quoted, suggestion
 from hms_stream.runner.settings import Settings
 
@@ -38,6 +39,9 @@ def surveyed(source: Source, scout: Scout, typed: Settings) -> tuple[Settings, F
     try:
         target = source.column(typed.target, "--target")
     except HMSError as error:
+        first = source.peek(path)
+        if not found.tags and first and by_name(list(first.records.numbers)):
+            raise HMSError(f"{error} If it is a tag, name the tags' column with --tag.") from None
         raise _no_tag(typed.target, found) if found.tags else error from None
     if source.known(target) and not found.has_target and found.tags:
         return replace(settings, target=target), found

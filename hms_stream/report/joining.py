@@ -63,8 +63,8 @@ def _of_joining(about: Summary, summary: Summary) -> Iterator[str]:
     if late := summary["skipped_by_reason"].get(TOO_LATE):
         yield (
             f"{counted(late, 'target')} came too late to be learned. To wait longer, raise "
-            f"--max-delay: the buffer holds up to {MOST_READINGS:,} readings. A file can be "
-            "learned in the order of its time, with --sort."
+            f"--max-delay: the buffer holds up to {MOST_READINGS:,} readings. If the time runs "
+            "backwards between tags, replay a file with --sort: a pipe or a topic cannot be sorted."
         )
     if names := about["unseen"]:
         yield f"--features: no reading of {joined(names, 6)} has come. Letter case counts."

@@ -19,7 +19,7 @@ from hms_stream.runner.models import Inputs, Key, KeyedModels
 from hms_stream.runner.names import quoted
 from hms_stream.runner.records import Records
 from hms_stream.runner.results import Results
-from hms_stream.runner.rule import is_timestamp
+from hms_stream.runner.rule import TIMESTAMP, is_timestamp
 from hms_stream.runner.settings import Settings
 from hms_stream.runner.times import Times
 from hms_stream.runner.width import WidthGuard
@@ -122,6 +122,8 @@ class Runner:
         shape = self.join.joiner.reader.shape
         times = Times(shape.time * shape.is_dated, is_fixed=True, is_sought=True)
         self.times = times.obey(self.settings.timing)
+        unchosen = [name for name in times.columns if name not in (self.settings.features or ())]
+        self.columns.verdicts = dict.fromkeys(unchosen, TIMESTAMP)
 
     def feed(self, records: Records) -> Results:
         """Answer and learn whole records. Raises HMSError if they have too many features."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hms_stream.core.curve.curve import leads
+from hms_stream.core.guards.regime import alarming_run, telling_run
 from hms_stream.core.method.accept import rescore
 from hms_stream.core.method.averages import chosen
 from hms_stream.core.method.huber import Problem
@@ -28,6 +29,8 @@ def adopt_pilot(
     scale = noise_scale(residuals * correction, score.resolution, line, centre, score.spread)
     if model.curve.bent:  # a line through one of two states has a small median error, and flips
         scale = max(scale, model.curve.bend)
+    if not fitted and 0 < alarming_run(model.regime) <= telling_run(len(centre)):
+        scale = min(scale, score.scale)  # else a young scale swallows a change before it is proved
     known = rows >= min(options.pilot_rows(len(centre)), 2 * len(line) + SPARE_ROWS)
     rescale(score, scale, options, known)
     mend_missed_slopes(model, recent, line, residuals)

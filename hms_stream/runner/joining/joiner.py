@@ -123,10 +123,10 @@ class Joiner(Struct, array_like=True):
         if len(machine.features) + len(cells) > MAX_TAGS < len(machine.features.keys() | cells):
             return f"too many tags: the limit is {MAX_TAGS:,}. Choose some with --features"
         is_new, differs = machine.add_features(time, cells, limits)
-        counts.clashes += differs and len(cells) == 1  # of several, one may only describe the row
         if target == target:
             why = self._add_target(machine, moment, cells | {settings.target: target}, settings)
         elif is_new or differs:
+            counts.clashes += differs and len(cells) == 1  # of several, one may describe the row
             if time != machine.now:
                 machine.move_to(time, limits)
             counts.missed += is_new and time <= machine.made

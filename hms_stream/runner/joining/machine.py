@@ -74,7 +74,7 @@ class Machine(Struct, array_like=True):
 
     def move_to(self, time: float, limits: Limits) -> None:
         if self.now - time > limits.max_delay:  # the clock was set back, or one time was wild
-            self.horizon = self.made = -math.inf
+            self.horizon = -math.inf
         self.before, self.now = self.now, time
 
     def add_features(self, time: float, cells: Cells, limits: Limits) -> tuple[bool, bool]:
