@@ -120,7 +120,7 @@ class Times:
         if seconds != other:
             self._seconds(reading)
             seconds = other if self.order == DATE_ORDERS[1] else seconds
-        return seconds - offset if offset else seconds
+        return round(seconds - offset, 6) if offset else seconds
 
     def _seconds(self, reading: Reading | None) -> float:
         if reading is None or not reading.has_date:

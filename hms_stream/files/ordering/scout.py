@@ -12,6 +12,7 @@ import numpy as np
 from hms_stream.errors import HMSError
 from hms_stream.files.reading import Chunk, match_column
 from hms_stream.files.source import Source, is_pipe
+from hms_stream.named.timestamps import read_text
 from hms_stream.runner.joining.rows import Row, rows_of, values_of
 from hms_stream.runner.joining.shape import TAG_NAME, Evidence, Shape, by_name, shows_target
 from hms_stream.runner.joining.trial import MOST_CELLS, REVIEWS
@@ -125,7 +126,7 @@ def _sample(records: Records, settings: Settings, is_wanted: bool = True) -> lis
 def with_target(records: Records, target: str, tag: str | None) -> np.ndarray:
     """Which rows hold the target. Without a `tag`, any column of text may name it."""
     found = ~np.isnan(records.numbers.get(target, np.full(len(records), np.nan)))
-    for name in [tag] if tag else records.texts:
+    for name in [tag] if tag else _wordy(records):
         cells = values_of(records, name)
         if wanted := {cell for cell in set(cells) if key_text(cell) == target}:
             found |= np.fromiter(map(wanted.__contains__, cells), bool, len(cells))
@@ -134,7 +135,7 @@ def with_target(records: Records, target: str, tag: str | None) -> np.ndarray:
 
 def spelled(target: str, records: Records) -> str:
     """As a column has it, or a cell of text."""
-    texts = (cell.strip() for column in records.texts.values() for cell in set(column))
+    texts = (cell.strip() for name in _wordy(records) for cell in sorted(set(records.texts[name])))
     return match_column(target, records.numbers) or match_column(target, texts) or target
 
 
@@ -155,6 +156,12 @@ def tags_in(records: Records, settings: Settings) -> list[str]:
     columns = [settings.joining.tag] if settings.joining.tag else records.texts
     named = [n for n in columns if n in records.texts and (TAG_NAME.search(n) or len(columns) < 2)]
     return [cell.strip() for name in named for cell in dict.fromkeys(records.texts[name]) if cell]
+
+
+def _wordy(records: Records) -> list[str]:
+    """The columns of text that hold no times, which are many and slow to search."""
+    firsts = {name: next(filter(None, cells), "") for name, cells in records.texts.items()}
+    return [name for name, first in firsts.items() if not read_text(first)]
 
 
 def _width(records: Records) -> int:

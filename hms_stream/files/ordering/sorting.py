@@ -22,6 +22,7 @@ from hms_stream.runner.records import Records
 
 MEGABYTES, MEGABYTES_A_COLUMN = 160, 2
 CELLS_IN_A_CHUNK, MOST_ROWS_IN_A_CHUNK = 1 << 18, 1 << 15
+PLAINLY: dict[str, Any] = {"use_dictionary": False, "write_statistics": False}
 SETTINGS: dict[str, Any] = {
     "threads": 1,
     "autoinstall_known_extensions": False,
@@ -63,7 +64,7 @@ class Sorter(TemporaryDirectory):
                 self._spans.note(stamps)
             self._pieces.append(str(self._folder / f"{len(self._pieces)}.parquet"))
             with room_for(f"the rows to sort in {gettempdir()}, which TMPDIR names"):
-                pq.write_table(table, self._pieces[-1], write_statistics=False)
+                pq.write_table(table, self._pieces[-1], **PLAINLY)
             self._read, self.rows = self._read + len(chunk), self.rows + len(table)
         self.overlap = self._read - self.rows
 

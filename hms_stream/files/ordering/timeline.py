@@ -1,13 +1,15 @@
 """When each row was read off its machine, and whether a file has its rows in that order."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
 from hms_stream.files.ordering.scout import with_target
 from hms_stream.files.ordering.spans import Stamps
-from hms_stream.files.reading import Chunk
+from hms_stream.files.reading import Chunk, arrow
 from hms_stream.runner.block import Block
 from hms_stream.runner.joining.shape import Shape
 from hms_stream.runner.records import Records
@@ -27,7 +29,10 @@ class Timeline:
     def stamped(self, records: Records) -> Records:
         if records.instants is not None:
             return records
-        instants = self.times.instants(Block.plain(records, only=self.times.columns))
+        columns = self.times.columns
+        instants = in_iso(records.texts.get(columns[0])) if len(columns) == 1 else None
+        if instants is None:
+            instants = self.times.instants(Block.plain(records, only=columns))
         return replace(records, instants=instants)
 
     def stamps(self, records: Records) -> Stamps:
@@ -63,3 +68,13 @@ class Timeline:
         is_newest_first = bool(back > BACKWARDS * forth + 1)
         take_turns = (is_target[:-1] & ~is_target[1:]).any() or (is_target.all() and left > 0)
         return is_newest_first, is_newest_first or bool(self.shape and (behind or not take_turns))
+
+
+def in_iso(texts: np.ndarray | None) -> np.ndarray | None:
+    """The same instants many times faster, if all are written in ISO 8601."""
+    for zone in () if texts is None else (None, "UTC"):
+        with suppress(pa.ArrowInvalid):
+            cells = arrow.strings(texts)  # type: ignore[arg-type]
+            cells[:1].cast(kind := pa.timestamp("us", zone))  # a cast that fails is slow
+            return arrow.to_numpy(cells.cast(kind).cast(pa.int64()), np.int64) / 1e6
+    return None

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
 
 from hms_stream.runner.block import Block
-from hms_stream.runner.joining.machine import Limits, Machine, Moment
+from hms_stream.runner.joining.machine import HABIT, Limits, Machine, Moment
 from hms_stream.runner.joining.readings import MAX_TAGS, Reader
 from hms_stream.runner.joining.rows import Cells, Row, places_of, records_of, values_of
 from hms_stream.runner.names import listed, quoted
@@ -21,13 +21,13 @@ from hms_stream.runner.times import Times
 
 MOST_READINGS = 500_000  # in the buffer, beside each tag's latest
 BETWEEN_SWEEPS = 2048  # readings, at the least
+CELLS_AT_ONCE = MAX_CELLS // 4
 TOO_LATE = "the target came too late"
 
 Objection = Callable[[str | None], str | None]  # why a key may have no model
 
 
-class Made(NamedTuple):
-    row: Row
+class Made(Row, gc=False):
     origin: int  # the row at hand when it was made
     is_asked: bool = False
 
@@ -57,16 +57,16 @@ class Joiner(Struct, array_like=True):
         width = 1
         for origin, (cells, key, moment) in enumerate(rows):
             machine = self.machines.get(key)
-            if machine is None or origin in faults or math.isnan(moment.time):
+            if machine is None or origin in faults or moment.time != moment.time:
                 machine, why = self._admit(key, moment, faults.get(origin), objection)
             if machine and cells:
                 why = self._add(machine, key, moment, cells, settings, made, origin)
-                width = max(width, len(machine.features))
+                width = len(machine.features) if len(machine.features) > width else width
             elif machine:
                 continue
             if why:
-                made.append(Made(Row(Fault(why), key, moment.place), origin))
-            if len(made) * width > MAX_CELLS // 4:
+                made.append(Made(Fault(why), key, moment.place, origin))
+            if len(made) * width > CELLS_AT_ONCE:
                 yield from as_records(made, settings)
                 made = []
         self.counts.rows += len(records)
@@ -94,7 +94,7 @@ class Joiner(Struct, array_like=True):
         stamps = [{columns[0]: cell} for cell in values_of(records, columns[0])]
         for name in columns[1:]:
             stamps = [s | {name: c} for s, c in zip(stamps, values_of(records, name), strict=True)]
-        return map(Moment._make, zip(times.tolist(), stamps, places_of(records), strict=True))
+        return map(Moment, times.tolist(), stamps, places_of(records))
 
     def _admit(
         self, key: str | None, moment: Moment, fault: str | None, objection: Objection
@@ -118,13 +118,14 @@ class Joiner(Struct, array_like=True):
     ) -> str | None:
         """Gives the reason if the row is refused."""
         limits, counts, time = self.limits, self.counts, moment.time
-        self.until_sweep -= len(cells)
+        self.until_sweep -= (count := len(cells))
         target, over, why = cells.pop(settings.target, math.nan), None, None
-        if len(machine.features) + len(cells) > MAX_TAGS < len(machine.features.keys() | cells):
+        if len(machine.features) + count > MAX_TAGS < len(machine.features.keys() | cells):
             return f"too many tags: the limit is {MAX_TAGS:,}. Choose some with --features"
-        is_new, differs = machine.add_features(time, cells, limits)
+        is_new, differs = machine.add_features(time, cells, limits) if cells else (False, False)
         if target == target:
-            why = self._add_target(machine, moment, cells | {settings.target: target}, settings)
+            cells[settings.target] = target
+            why = self._add_target(machine, moment, cells, settings)
         elif is_new or differs:
             counts.clashes += differs and len(cells) == 1  # of several, one may describe the row
             if time != machine.now:
@@ -137,7 +138,7 @@ class Joiner(Struct, array_like=True):
             machine.made = ready.time
         if over:
             made.append(self._made(machine, key, over, settings, origin))
-        if whole := machine.whole_round():
+        if machine.on_time < HABIT and (whole := machine.whole_round()):
             made.append(self._made(machine, key, whole, settings, origin))
         if self.until_sweep <= 0:
             self._sweep()
@@ -170,10 +171,10 @@ class Joiner(Struct, array_like=True):
         cells: dict[str, Any] = dict.fromkeys(self.times.columns)
         if settings.key:
             cells[settings.key] = key
-        cells |= machine.record_at(moment, self.limits)
+        machine.fill(cells, moment, self.limits)
         is_asked = settings.target not in cells
         self.counts.forecasts += is_asked
-        return Made(Row(cells, key, moment.place), origin, is_asked)
+        return Made(cells, key, moment.place, origin, is_asked)
 
     def _sweep(self) -> None:
         series = [one for machine in self.machines.values() for one in machine.all_series]
@@ -187,10 +188,8 @@ class Joiner(Struct, array_like=True):
 
 
 def as_records(made: list[Made], settings: Settings) -> Iterator[Records]:
-    if not made:
-        return
-    rows, origins, asked = zip(*made, strict=True)
+    origins, asked = [one.origin for one in made], [one.is_asked for one in made]
     start = 0
-    for records in records_of(rows, settings.keyed):
+    for records in records_of(made, settings.keyed):
         own = slice(start, start := start + len(records))
         yield replace(records, origins=np.array(origins[own]), asked=np.array(asked[own]))

@@ -8,7 +8,6 @@ that is only asked about: a soft sensor's.
 import math
 from bisect import bisect_right, insort
 from operator import attrgetter
-from typing import NamedTuple
 
 from msgspec import Struct, field
 
@@ -17,16 +16,17 @@ from hms_stream.runner.joining.rows import Cells, Place, Value
 PATIENCE = 2.0  # times the most that a tag has been seen to lag
 MOST_WAITING = 1000  # targets of one machine
 HABIT = 2  # targets on time in a row, after which the next is waited for and not forecast
+TIME = attrgetter("time")
 
 
-class Limits(NamedTuple):
+class Limits(Struct, array_like=True):
     """In seconds."""
 
     max_age: float
     max_delay: float
 
 
-class Moment(NamedTuple):
+class Moment(Struct, array_like=True, gc=False):
     time: float
     cells: Cells  # as its row wrote the time and, for a target, all else that the row held
     place: Place
@@ -43,7 +43,11 @@ class Series(Struct, array_like=True):
     def put(self, time: float, value: Value) -> Value | None:
         """Gives the value that it had for this very time, if any."""
         times, self.last = self.times, time
-        at = len(times) if not times or time > times[-1] else bisect_right(times, time)
+        if not times or time > times[-1]:
+            times.append(time)
+            self.values.append(value)
+            return None
+        at = bisect_right(times, time)
         if at and times[at - 1] == time:
             before, self.values[at - 1] = self.values[at - 1], value
             return before
@@ -92,11 +96,11 @@ class Machine(Struct, array_like=True):
         return is_new, differs
 
     def add_target(self, moment: Moment, limits: Limits) -> None:
-        insort(self.waiting, moment, key=attrgetter("time"))
+        insort(self.waiting, moment, key=TIME)
         if not moment.time < self.now:
             if moment.time != self.now:
                 self.move_to(moment.time, limits)
-            self.on_time = min(self.on_time + 1, HABIT)
+            self.on_time += self.on_time < HABIT
             self.end_round(moment.time)
 
     def join_round(self, moment: Moment, cells: Cells) -> Moment | None:
@@ -112,8 +116,8 @@ class Machine(Struct, array_like=True):
         return over
 
     def whole_round(self) -> Moment | None:
-        """The moment to forecast at once: every tag has reported, and no target is due."""
-        if self.on_time == HABIT or not self.latest or self.fresh < self.usual:
+        """The moment to forecast at once: every tag has reported."""
+        if not self.latest or self.fresh < self.usual:
             return None
         whole, self.on_time = self.latest, 0
         self.end_round(whole.time)
@@ -136,14 +140,14 @@ class Machine(Struct, array_like=True):
                 return False
         return True
 
-    def record_at(self, moment: Moment, limits: Limits) -> Cells:
-        """What the moment's own row held wins."""
-        time, oldest, cells = moment.time, moment.time - limits.max_age, {}
+    def fill(self, cells: Cells, moment: Moment, limits: Limits) -> None:
+        """With each feature's latest value. What the moment's own row held wins."""
+        time, oldest = moment.time, moment.time - limits.max_age
         for name, series in self.features.items():
             at = bisect_right(series.times, time) - 1
             if at >= 0 and series.times[at] >= oldest:
                 cells[name] = series.values[at]
-        return cells | moment.cells
+        cells |= moment.cells
 
     @property
     def all_series(self) -> list[Series]:

@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
 from hms_stream.runner.objects import to_records
 from hms_stream.runner.records import Records
@@ -15,7 +16,7 @@ Cells = dict[str, Value]
 Place = tuple[int, int, str]  # a row's number in the stream, its line or offset, and its source
 
 
-class Row(NamedTuple):
+class Row(Struct, array_like=True, gc=False):
     cells: Any  # Cells, or a Fault
     key: str | None
     place: Place
@@ -59,8 +60,8 @@ def records_of(rows: Sequence[Row], keyed: bool) -> Iterator[Records]:
     """Nearly always one run."""
     if not rows:
         return
-    objects, keys, places = zip(*rows, strict=True)
-    numbers, positions, sources = zip(*places, strict=True)
+    objects, keys = [row.cells for row in rows], [row.key for row in rows]
+    numbers, positions, sources = zip(*(row.place for row in rows), strict=True)
     start = 0
     for records, _ in to_records(objects, sources[-1], np.array(positions)):
         own = slice(start, start := start + len(records))

@@ -48,7 +48,7 @@ class Join(msgspec.Struct, array_like=True):
         if joining.join is False:
             return Join()
         if joiner:
-            shape, (age, delay) = joiner.reader.shape, joiner.limits
+            shape, age, delay = joiner.reader.shape, joiner.limits.max_age, joiner.limits.max_delay
             shape.tag, shape.value = joining.tag or shape.tag, joining.value or shape.value
             joiner.times.obey(replace(settings.timing, off=False))
             shape.time = joiner.times.columns
