@@ -36,6 +36,15 @@ class ConsumerFlags:
     key_from_message: Annotated[
         bool, Option("--key-from-message", help="Keep a model for each message key.")
     ] = False
+    message_format: Annotated[
+        str, flag("NAME", "json, influx or avro. With auto, each message is recognised.")
+    ] = "auto"
+    schema_registry: Annotated[
+        str | None, flag("URL", "Where the schemas of Avro messages in Confluent's framing are.")
+    ] = None
+    avro_schema: Annotated[
+        Path | None, flag("FILE", "The schema that Avro messages were written with.")
+    ] = None
     output_topic: Annotated[str | None, flag("NAME", "Send each record's answers here.")] = None
     sample_topic: Annotated[str | None, flag("NAME", "Send the accepted records here.")] = None
     episode_topic: Annotated[
@@ -67,13 +76,18 @@ def consume(
     time: flags.TimeFlags,
     as_json: flags.Json = False,
 ) -> None:
-    """Learn from a Kafka topic of JSON objects. It may be killed at any time, and loses nothing."""
+    """Learn from a Kafka topic. It may be killed at any time, and loses nothing."""
     from hms_stream.files.writing.paths import check_state
     from hms_stream.kafka import HMSConsumer
+    from hms_stream.kafka.consumer import NothingRead
 
     check_state(consumer.state)
     options = asdict(broker) | asdict(columns) | asdict(consumer) | asdict(operator.options())
     options |= asdict(time) | {"time": time.timing().columns}
     options["features"] = None if columns.features is None else comma_separated(columns.features)
     options["ignore"] = comma_separated(columns.ignore)
-    show_summary(HMSConsumer(**options).run(), as_json)
+    try:
+        show_summary(HMSConsumer(**options).run(), as_json)
+    except NothingRead as error:
+        show_summary(error.summary, as_json)
+        raise

@@ -139,7 +139,7 @@ class ReadFlags:
     na_values: Annotated[
         list[str] | None, flag("A,B", "Further codes for a missing value, such as -200,-9999.")
     ] = None
-    format: Annotated[str | None, flag("NAME", "csv, jsonl, parquet or xlsx.")] = None
+    format: Annotated[str | None, flag("NAME", "csv, jsonl, influx, parquet or xlsx.")] = None
     encoding: Annotated[str | None, flag("NAME", "Text encoding, such as cp1252.")] = None
     delimiter: Annotated[str | None, flag("CHAR", "One character, tab or space.")] = None
     decimal: Annotated[str | None, flag("CHAR", "Decimal mark: . or ,")] = None

@@ -9,15 +9,22 @@ from typing import Any
 
 from hms_stream.core.options import Options
 from hms_stream.core.storage import StrPath
+from hms_stream.errors import HMSError
 from hms_stream.kafka.job import Job
 from hms_stream.kafka.loop import consume
-from hms_stream.kafka.messages import Decoder, guarded
 from hms_stream.kafka.options import ClientOptions, Given
 from hms_stream.kafka.outputs import Topics
-from hms_stream.runner import objects
+from hms_stream.messages.formats import Decoder, Format
+from hms_stream.report.notes import nothing_learned
 from hms_stream.runner.settings import MAX_KEYS, Settings, Timing
 from hms_stream.runner.state import check_folder, saved_runners
 from hms_stream.runner.summary import summarize
+
+
+class NothingRead(HMSError):
+    def __init__(self, topic: str, summary: dict[str, Any]) -> None:
+        super().__init__(f"Every message of {topic} was bad. {nothing_learned(summary)}")
+        self.summary = summary
 
 
 class HMSConsumer:
@@ -29,8 +36,8 @@ class HMSConsumer:
     Parameters
     ----------
     decoder
-        Turns a message's bytes into a mapping of fields. The default reads a JSON object. If it
-        raises, that message is skipped and goes to the dead-letter topic.
+        Turns a message's bytes into a mapping of fields, or a list of them, for a format that we
+        do not read. If it raises, that message is skipped and goes to the dead-letter topic.
     kafka_options
         Settings of kafka-python's clients, by their names there.
 
@@ -67,6 +74,9 @@ class HMSConsumer:
         no_time: bool = False,
         timezone: str | None = None,
         date_order: str | None = None,
+        message_format: str = "auto",
+        schema_registry: str | None = None,
+        avro_schema: StrPath | None = None,
         decoder: Decoder | None = None,
         output_topic: str | None = None,
         sample_topic: str | None = None,
@@ -121,7 +131,7 @@ class HMSConsumer:
             group_id=group_id,
             state=Path(state),
             settings=settings,
-            decode=objects.decode if decoder is None else guarded(decoder),
+            format=Format(message_format, schema_registry, avro_schema, decoder),
             outputs=Topics(
                 output=output_topic,
                 sample=sample_topic,
@@ -150,7 +160,11 @@ class HMSConsumer:
                 held = consume(job, lambda: self._is_stopping)
         finally:
             self._is_stopping = False
-        return summarize(saved_runners(job.state, held))
+        runners = saved_runners(job.state, held)
+        summary = summarize(runners)
+        if job.stop_at_end and 0 < sum(r.refusals.total() for r in runners) == summary["records"]:
+            raise NothingRead(job.topic, summary)
+        return summary
 
     def stop(self) -> None:
         """Make `run` return soon. Safe in any thread, and in a signal handler."""

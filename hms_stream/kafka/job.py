@@ -6,9 +6,9 @@ from pathlib import Path
 from hms_stream.core.options import real_number, whole_number
 from hms_stream.errors import HMSError
 from hms_stream.kafka.clients import check_topic_name
-from hms_stream.kafka.messages import Decode
 from hms_stream.kafka.options import ClientOptions
 from hms_stream.kafka.outputs import Topics
+from hms_stream.messages.formats import Format
 from hms_stream.runner.settings import Settings
 
 
@@ -19,7 +19,7 @@ class Job:
     group_id: str
     state: Path
     settings: Settings
-    decode: Decode
+    format: Format
     outputs: Topics
     from_beginning: bool
     stop_at_end: bool

@@ -16,6 +16,8 @@ from hms_stream.kafka.messages import Decode, Message
 from hms_stream.kafka.metrics import Metrics, serving
 from hms_stream.kafka.notices import Notices
 from hms_stream.kafka.outputs import Outputs
+from hms_stream.messages.parts import Parts
+from hms_stream.messages.registry import Unavailable
 from hms_stream.runner.names import suggestion
 from hms_stream.runner.objects import Fault
 from hms_stream.runner.runner import Runner
@@ -23,6 +25,7 @@ from hms_stream.runner.runner import Runner
 POLL_MS = 100
 PROBE_SECONDS = 3  # of silence, before we ask whether the broker is still there
 STUCK_SECONDS = 120
+REGISTRY_REST = 0.5  # seconds between polls while all that they bring waits for a schema
 UNFETCHED = Fault("too large: it does not fit the Kafka option max_partition_fetch_bytes")
 
 log = logging.getLogger(__name__)
@@ -60,6 +63,7 @@ class Loop:
         self._notices = Notices(job.settings)
         self._asked_at = time.monotonic()  # or heard from the broker unasked
         self._broker_is_away = False
+        self._lacking_schemas: set[TopicPartition] = set()
 
     def run(self) -> None:
         job, member = self._job, self.member
@@ -78,6 +82,8 @@ class Loop:
     def trouble(self) -> str | None:
         if self._broker_is_away:
             return "the broker does not answer"
+        if any(place in self.member.partitions for place in tuple(self._lacking_schemas)):
+            return "the schema registry does not answer"
         if self._outputs and self._outputs.publisher.is_stalled:
             return "the broker is not taking outputs"
         return (
@@ -110,24 +116,42 @@ class Loop:
         except RecordTooLargeError as error:  # only brokers before 0.10.1 hold such a one back
             for place, offset in error.args[1].items():
                 self._consumer.seek(place, offset + 1)
-                self._learn(place, [Message(offset)], lambda _: UNFETCHED)
+                self._learn(place, [Message(offset)], lambda _: Parts([UNFETCHED]))
         except PASSING as error:
             log.debug("Polling again after %s.", type(error).__name__)
             time.sleep(POLL_MS / 1000)
         else:
             for place, messages in batches.items():
-                self._learn(place, messages, self._job.decode)
+                self._learn_or_put_back(place, messages)
             if not batches:
                 self.member.pass_markers()
+            elif self._lacking_schemas.issuperset(batches):
+                time.sleep(REGISTRY_REST)
+
+    def _learn_or_put_back(self, place: TopicPartition, messages: Sequence[Message]) -> None:
+        """Polling goes on while the registry is away, so that we keep our place in the group."""
+        lacking = self._lacking_schemas
+        lacking.intersection_update(self.member.partitions)
+        try:
+            self._learn(place, messages, self._job.format.decode_all)
+        except Unavailable as error:
+            self._consumer.seek(place, messages[0].offset)
+            if not lacking:
+                log.warning(f"{error} Retrying until it does. Check --schema-registry.")
+            lacking.add(place)
+        else:
+            if lacking == {place}:
+                log.info("The schema registry answers again.")
+            lacking.discard(place)
 
     def _learn(self, place: TopicPartition, messages: Sequence[Message], decode: Decode) -> None:
         partition = self.member.partitions[place]
         runner = partition.state.runner
-        for run, records, results in partition.learn(messages, decode):
+        for sources, records, results in partition.learn(messages, decode):
             if self._outputs:
-                self._outputs.write(runner.origin, run, records, results)
+                self._outputs.write(runner.origin, sources, records, results)
             self.metrics.observe(place.partition, results)
-            self._notices.observe(runner, records, results)
+            self._notices.observe(runner, sources, records, results)
         partition.end = self._consumer.highwater(place) or partition.end
         if partition.is_rewritten:
             self.member.reopen([place])

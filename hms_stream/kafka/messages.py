@@ -1,19 +1,18 @@
 """Kafka's messages as the runner's records."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from hms_stream.messages.parts import Parts
 from hms_stream.runner import objects
-from hms_stream.runner.names import quoted
 from hms_stream.runner.objects import Fault
 from hms_stream.runner.records import Records
 from hms_stream.runner.settings import Settings
 
-Decoder = Callable[[bytes], Mapping[str, Any]]
-Decode = Callable[[bytes | None], Any]
+Decode = Callable[[Sequence[bytes | None]], Parts]
 
 
 class Message(NamedTuple):
@@ -24,31 +23,47 @@ class Message(NamedTuple):
     value: bytes | None = None
 
 
-def guarded(decoder: Decoder) -> Decode:
-    """A user's decoder gets no tombstone and nothing too large, and may raise."""
+@dataclass(frozen=True)
+class Sources:
+    """Where each record of a run came from. Outputs know nothing else about messages."""
 
-    def decode(data: bytes | None) -> Any:
-        if data is None or len(data) > objects.MAX_BYTES:
-            return objects.decode(data)
-        try:
-            return decoder(data)
-        except Exception as error:
-            return Fault(f"the decoder failed: {type(error).__name__} {quoted(str(error))}")
+    messages: Sequence[Message]
+    # Its place among the records that its message gave. None: it is the whole message.
+    places: Sequence[int | None]
+    # The record as an object, or its Fault. Needed only where it has a place.
+    objects: Sequence[Any]
 
-    return decode
+    def __getitem__(self, rows: slice) -> Self:
+        return type(self)(self.messages[rows], self.places[rows], self.objects[rows])
+
+    def where(self, row: int) -> dict[str, int]:
+        return {"offset": self.messages[row].offset, "part": self.places[row] or 0}
+
+    def value(self, row: int) -> bytes | None:
+        """A whole message byte for byte, and a part as JSON or as the bytes that were not read."""
+        if self.places[row] is None:
+            return self.messages[row].value
+        one = self.objects[row]
+        return (one.data or b"") if isinstance(one, Fault) else objects.encode(one)
 
 
 def to_runs(
     messages: Sequence[Message], source: str, settings: Settings, decode: Decode
-) -> Iterator[tuple[Sequence[Message], Records]]:
-    values = [decode(message.value) for message in messages]
+) -> Iterator[tuple[Sources, Records]]:
+    """A run may end in the middle of a message. All are decoded before the first run is given."""
+    found, owners, places = decode([message.value for message in messages])
+    if not found:
+        return
+    if owners is not None:
+        messages = [messages[owner] for owner in owners]
+    sources = Sources(messages, places or [None] * len(found), found)
     offsets = np.array([message.offset for message in messages], np.int64)
     start = 0
-    for records, _ in objects.to_records(values, source, offsets, settings.key):
-        run = messages[start : start + len(records)]
-        start += len(run)
+    for records, _ in objects.to_records(found, source, offsets, settings.key):
+        run = sources[start : start + len(records)]
+        start += len(records)
         if settings.key_from_message:
-            records = replace(records, keys=[key_text(message.key) for message in run])
+            records = replace(records, keys=[key_text(message.key) for message in run.messages])
         yield run, records
 
 

@@ -23,10 +23,10 @@ from hms_stream.runner.runner import Runner
 LABELS = ("topic", "partition")
 KEYED = (*LABELS, "key")
 COUNTERS = {
-    "records": "Messages read.",
+    "records": "Records read, bad ones included.",
     "accepted": "Records that the chain accepted.",
     "outliers": "Records far from their forecast.",
-    "dead_letters": "Messages that reached no model, with or without a dead-letter topic.",
+    "dead_letters": "Records that reached no model, with or without a dead-letter topic.",
     "refits": "Refits of the models.",
     "regime_changes": "Regime changes that the models met.",
     "episodes": "Episodes that have opened.",

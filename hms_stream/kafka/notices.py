@@ -4,6 +4,8 @@ import logging
 import time
 from collections import Counter
 
+from hms_stream.kafka.messages import Sources
+from hms_stream.messages.looks import REMEDIES
 from hms_stream.runner.names import MOST_LISTED, did_you_mean, listed, quoted
 from hms_stream.runner.records import Records
 from hms_stream.runner.results import Results
@@ -30,11 +32,13 @@ class Notices:
         self._unused: Counter[str] = Counter()
         self._fields: dict[str, None] = {}
 
-    def observe(self, runner: Runner, records: Records, results: Results) -> None:
+    def observe(self, runner: Runner, sources: Sources, records: Records, results: Results) -> None:
         for row, reason in sorted(results.refused.items()):
             if self._shown < FIRST_SHOWN or time.monotonic() - self._shown_at > QUIET_SECONDS:
                 self._own_up()
-                log.warning(f"Skipped {records.source}, offset {records.positions[row]}: {reason}.")
+                offset, place = sources.messages[row].offset, sources.places[row]
+                part = "" if place is None else f", part {place}"
+                log.warning(f"Skipped {records.source}, offset {offset}{part}: {reason}.")
                 self._shown, self._shown_at = self._shown + 1, time.monotonic()
             else:
                 self._held_back += 1
@@ -78,6 +82,7 @@ class Notices:
                 f"{self._unused.total():,} of the first {self._messages:,} messages were not "
                 f"learned from, mostly for this reason: {reason}."
             )
+            problems += [REMEDIES[reason]] if reason in REMEDIES else []
             wanted = [("--target", settings.target), ("--key", settings.key or ""), *wanted]
         absent = [(flag, name) for flag, name in wanted if name and name not in self._fields]
         if absent and self._fields:
@@ -87,5 +92,5 @@ class Notices:
                 for flag, name in absent[:MOST_LISTED]
             ]
         if problems:
-            problems.append(f"The fields seen: {listed(self._fields)}.")
-            log.warning(" ".join(problems))
+            seen = [f"The fields seen: {listed(self._fields)}."] if self._fields else []
+            log.warning(" ".join(problems + seen))

@@ -2,7 +2,7 @@
 
 import base64
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from kafka import KafkaProducer
 
 from hms_stream.errors import HMSError
 from hms_stream.kafka.clients import check_topic_name
-from hms_stream.kafka.messages import Message, key_text
+from hms_stream.kafka.messages import Sources, key_text
 from hms_stream.kafka.publisher import Publisher
 from hms_stream.runner.episodes import plain
 from hms_stream.runner.records import Records
@@ -59,37 +59,39 @@ class Outputs:
     def write(
         self,
         origin: Mapping[str, Any],
-        messages: Sequence[Message],
+        sources: Sources,
         records: Records,
         results: Results,
     ) -> None:
+        messages = sources.messages
         if topic := self._topics.output:
             columns = [getattr(results, name).tolist() for name in ARRAYS]
             columns[ARRAYS.index("time")] = as_text(results.time)
             for row, answers in enumerate(zip(*columns, strict=True)):
                 if row not in results.refused:
                     message = messages[row]
-                    about = {**origin, "offset": message.offset}
+                    about = {**origin, **sources.where(row)}
                     about["key"] = None if records.keys is None else records.keys[row]
                     value = encode(about | dict(zip(ARRAYS, answers, strict=True)))
                     self._send(topic, about, message.key, value)
         if topic := self._topics.sample:
             for row in np.flatnonzero(results.accepted).tolist():
                 message, probability = messages[row], float(results.accept_probability[row])
-                about = {**origin, "offset": message.offset, "accept_probability": probability}
+                about = {**origin, **sources.where(row), "accept_probability": probability}
                 headers = [(name, str(value).encode()) for name, value in about.items()]
-                self._send(topic, about, message.key, message.value or b"", headers)
+                self._send(topic, about, message.key, sources.value(row) or b"", headers)
         if topic := self._topics.episode:
             for row, _, episode in results.news:
                 message, event = messages[row], "closed" if episode.ended_by else "opened"
-                about = {**origin, "offset": message.offset, "event": event}
+                about = {**origin, **sources.where(row), "event": event}
                 about["key"] = None if records.keys is None else records.keys[row]
                 self._send(topic, about, message.key, encode(about | plain(episode)))
         if topic := self._topics.dead_letter:
             for row, reason in sorted(results.refused.items()):
                 message = messages[row]
-                about = {**origin, "offset": message.offset, "reason": reason}
-                self._send(topic, about, message.key, encode(about | _original(message)))
+                about = {**origin, **sources.where(row), "reason": reason}
+                original = _original(message.key, sources.value(row))
+                self._send(topic, about, message.key, encode(about | original))
 
     def _send(
         self,
@@ -114,11 +116,11 @@ class Outputs:
         self._send(topic, stub, None, encode(stub))
 
 
-def _original(message: Message) -> dict[str, Any]:
-    value = message.value or b""
-    kept = None if message.value is None else base64.b64encode(value[:MOST_BYTES_KEPT]).decode()
+def _original(key: bytes | None, data: bytes | None) -> dict[str, Any]:
+    value = data or b""
+    kept = None if data is None else base64.b64encode(value[:MOST_BYTES_KEPT]).decode()
     return {
-        "key": key_text(message.key and message.key[:PREVIEW]),
+        "key": key_text(key and key[:PREVIEW]),
         "preview": value[:PREVIEW].decode(errors="replace"),
         "value_base64": kept,
         "size": len(value),

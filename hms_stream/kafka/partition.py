@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 
 from hms_stream.errors import HMSError
 from hms_stream.kafka.job import Job
-from hms_stream.kafka.messages import Decode, Message, to_runs
+from hms_stream.kafka.messages import Decode, Message, Sources, to_runs
 from hms_stream.runner.records import Records
 from hms_stream.runner.results import Results
+from hms_stream.runner.runner import Runner
 from hms_stream.runner.state import State
 
 log = logging.getLogger(__name__)
@@ -22,7 +23,15 @@ class Partition:
         self._job = job
         self.name = f"{job.topic} partition {number}"
         self.state = State(job.state, job.settings, {"topic": job.topic, "partition": number})
-        position = self.state.position or {}
+        position, runner = self.state.position or {}, self.state.runner
+        # Messages that were all bad in one format may be good in another.
+        if (
+            runner.records
+            and not runner.keyed.ids
+            and position.get("format") != job.format.checksum
+        ):
+            log.info(f"Starting {self.name} afresh: its other format had read nothing.")
+            position, self.state.runner = {}, Runner(job.settings, runner.origin)
         self.offset: int = position.get("offset", -1)  # of the next message to learn
         self.began: int = position.get("began", 0)  # the offset at which reading began
         self.saved_by: str | None = position.get("group")
@@ -75,8 +84,11 @@ class Partition:
 
     def learn(
         self, messages: Sequence[Message], decode: Decode
-    ) -> Iterator[tuple[Sequence[Message], Records, Results]]:
-        """Pass over what was learned before. Gives nothing once the partition `is_rewritten`."""
+    ) -> Iterator[tuple[Sources, Records, Results]]:
+        """Pass over what was learned before. Gives nothing once the partition `is_rewritten`.
+
+        A run may end within a message, so the partition is unfit to save until the last is taken.
+        """
         self._is_checking = False
         if messages[0].offset < self.offset:
             again = _fingerprint(messages[0])
@@ -85,10 +97,9 @@ class Partition:
                 return
             messages = [message for message in messages if message.offset >= self.offset]
         if messages:
-            for run, records in to_runs(messages, self.name, self._job.settings, decode):
-                results = self.state.runner.feed(records)
-                self.offset, self._last = run[-1].offset + 1, _fingerprint(run[-1])
-                yield run, records, results
+            for sources, records in to_runs(messages, self.name, self._job.settings, decode):
+                yield sources, records, self.state.runner.feed(records)
+            self.offset, self._last = messages[-1].offset + 1, _fingerprint(messages[-1])
 
     def save(self) -> None:
         """The first save takes the checkpoint over. Raises Superseded if another has done so."""
@@ -97,6 +108,7 @@ class Partition:
             "began": self.began,
             "last": self._last,
             "group": self._job.group_id,
+            "format": self._job.format.checksum,
         }
         started = time.monotonic()
         if position != self.state.position or not self.state.is_ours():

@@ -11,7 +11,7 @@ import numpy as np
 
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.replaying.ledger import Ledger
-from hms_stream.files.replaying.position import position_of
+from hms_stream.files.replaying.position import position_of, unpacks
 from hms_stream.files.saved import UNNAMED, load_saved
 from hms_stream.files.writing.kept_rows import KeptRows
 from hms_stream.merging.named import merge_models
@@ -65,7 +65,8 @@ def merge_states(paths: Sequence[Path], folder: Path, target: str | None) -> Run
     state = State(folder, runner.settings)
     state.runner = runner
     codes = [code for part in parts for code in part.position.get("na_values", ())]
-    state.save(position_of(runner, ledger, codes), {"rows": rows.to_bytes()})
+    unpack = all(unpacks(part.position) for part in parts)
+    state.save(position_of(runner, ledger, codes, unpack), {"rows": rows.to_bytes()})
     return runner
 
 

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from hms_stream.core.method.score import NEXT_TO_NOTHING
+from hms_stream.messages.looks import DECIMALS, REMEDIES
 from hms_stream.named.categories import MAX_VALUES
 from hms_stream.report.text import counted, duration, joined, printable, shortened
 from hms_stream.runner.columns import (
@@ -15,7 +16,9 @@ from hms_stream.runner.columns import (
     TEXT_AT_FIRST,
     UNLISTED,
 )
+from hms_stream.runner.envelopes import BASE64
 from hms_stream.runner.kept import KEPT
+from hms_stream.runner.runner import NO_TARGET
 from hms_stream.runner.width import LIMIT, TOO_WIDE, explained
 
 Summary = dict[str, Any]  # as runner.summary gives it
@@ -146,6 +149,16 @@ def model_troubles(summary: Summary) -> Iterator[str]:
         )
 
 
+def nothing_learned(summary: Summary) -> str:
+    skipped = summary["skipped_by_reason"]
+    reason = max(skipped, key=skipped.get)
+    if reason in (NO_TARGET, "no key"):
+        flags = "--target and --key" if summary["key"] else "--target"
+        return f"No record was learned. Check {flags}: in a message, letter case counts."
+    remedy = REMEDIES.get(reason, "")
+    return f"No record was learned, mostly for this reason: {reason}. {remedy}".rstrip()
+
+
 def remarks(summary: Summary) -> Iterator[str]:
     """What the user may want to act on."""
     codes = defaultdict(list)
@@ -170,6 +183,8 @@ def remarks(summary: Summary) -> Iterator[str]:
             f"{joined(late, 6)} began as text and was left out, but has held mostly numbers since. "
             "To use it, start afresh and name it in --features, with the other features."
         )
+    if names := [name for name, why in summary["ignored"].items() if why == BASE64]:
+        yield f"{joined(names, 6)}: base64 with no scale to read it by is left out. {DECIMALS}"
     if names := summary["identifiers"]:
         yield (
             f"{joined(names, 6)}: text with more than {MAX_VALUES} values is taken for an "
@@ -187,8 +202,7 @@ def remarks(summary: Summary) -> Iterator[str]:
         yield f"Keys past --max-keys were refused, first {joined(keys)}. Raise it to learn them."
     if summary["records"] == summary["skipped"]:
         if summary["records"]:
-            flags = "--target and --key" if summary["key"] else "--target"
-            yield f"No record was learned. Check {flags}: in a message, letter case counts."
+            yield nothing_learned(summary)
     elif not any(model["accepted"] for model in summary["models"]):
         yield "The stream ended within the warm-up, so the sample is empty. --n-pilot shortens it."
     if summary["records"] > summary["skipped"] and not summary["features"]:

@@ -13,6 +13,7 @@ import numpy as np
 from hms_stream.core.options import MAX_WIDTH
 from hms_stream.named.timestamps import read_text
 from hms_stream.runner.block import Block
+from hms_stream.runner.envelopes import BASE64, ENVELOPE, is_base64, is_envelope, may_be_envelope
 from hms_stream.runner.kept import KEPT, REVIEWS, Kept
 from hms_stream.runner.rule import TEXT, TIMESTAMP, is_in_doubt, reason_to_ignore
 from hms_stream.runner.settings import Settings
@@ -57,8 +58,13 @@ class Columns:
         return {
             name: self.verdicts[name] == TEXT
             for name, is_dated in self.dated.items()
-            if self.takes_text and not is_dated and (self.verdicts[name] == TEXT or name in chosen)
+            if self.takes_text and not is_dated and self.verdicts[name] != BASE64
+            if self.verdicts[name] == TEXT or name in chosen
         }
+
+    @property
+    def envelope(self) -> set[str]:
+        return {name for name, verdict in self.verdicts.items() if verdict == ENVELOPE}
 
     @property
     def ignored(self) -> dict[str, str]:
@@ -114,8 +120,8 @@ class Columns:
         kept = self._block
         self.room, self.is_overfull = MAX_WIDTH, False
         verdicts = {
-            name: self._verdict(name, values, self.texts[name], kept.key_ids)
-            for name, values in kept.numbers.items()
+            name: self._verdict(name, kept, self.texts[name], self.verdicts[name] == ENVELOPE)
+            for name in kept.numbers
             if self.verdicts[name] != UNLISTED
         }
         self._seat(verdicts, 0, fixed_columns)
@@ -153,20 +159,31 @@ class Columns:
         for row, name in arrivals:
             is_listed = fixed_columns or len(self.verdicts) + len(verdicts) < MAX_COLUMNS
             if is_listed or name in (chosen or ()):
-                values, key_ids = block.numbers[name][[row]], block.key_ids[[row]]
-                verdicts[name] = self._verdict(name, values, 0, key_ids)
+                wraps = may_be_envelope(name) and is_envelope(name, self._record(block, row))
+                verdicts[name] = self._verdict(name, block, 0, wraps, slice(row, row + 1))
             elif not is_told:
                 verdicts[name], is_told = UNLISTED, True
             self.blank.discard(name)
         self._seat(verdicts, len(self.features), fixed_columns)
 
+    def _record(self, block: Block, row: int) -> dict[str, str | None]:
+        numeric = (name for name, column in block.numbers.items() if np.isfinite(column[row]))
+        texts = {name: column[row] for name, column in block.texts.items() if column[row]}
+        return dict.fromkeys([self.settings.target, *numeric]) | texts
+
     def _verdict(
-        self, name: str, values: np.ndarray, texts: int, key_ids: np.ndarray
+        self, name: str, block: Block, texts: int, wraps: bool, rows: slice = slice(None)
     ) -> str | None:
-        verdict = self._by_settings(name)
-        if verdict is None and self.settings.features is None:
-            return reason_to_ignore(name, values, texts, key_ids)
-        return verdict
+        """Whether a field `wraps` the row is told once, by the first record that has it."""
+        if verdict := self._by_settings(name):
+            return verdict
+        is_chosen, values = self.settings.features is not None, block.numbers[name][rows]
+        if wraps and not is_chosen:
+            return ENVELOPE
+        reason = reason_to_ignore(name, values, texts, block.key_ids[rows])
+        if reason == TEXT and name in block.texts and is_base64(block.texts[name][rows]):
+            return BASE64
+        return None if is_chosen else reason
 
     def _seat(self, verdicts: dict[str, str | None], width: int, fixed_columns: bool) -> None:
         """Note these verdicts, and take features beside `width` others while there is room."""

@@ -2,6 +2,7 @@
 
 import json
 import math
+import reprlib
 import struct
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -39,6 +40,7 @@ class Fault:
     """Stands in for an object that could not be read. The reason reads "kind: detail"."""
 
     reason: str
+    data: bytes | None = None  # what could not be read, if that is only a part of its message
 
 
 class _DoesNotFit(Exception):
@@ -71,6 +73,23 @@ def _decode_leniently(data: bytes) -> Any:
     return value
 
 
+def encode(value: Any) -> bytes:
+    """As JSON, whatever a decoder has put in it."""
+    try:
+        return _encode(value)
+    except (TypeError, ValueError, RecursionError):
+        return _encode(reprlib.repr(value).encode(errors="replace").decode())
+
+
+def _encodable(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return dict(value)
+    return value.tolist() if isinstance(value, np.number | np.bool_ | np.ndarray) else str(value)
+
+
+_encode = msgspec.json.Encoder(enc_hook=_encodable, decimal_format="number").encode
+
+
 def to_records(
     objects: Sequence[Any],
     source: str,
@@ -85,7 +104,7 @@ def to_records(
     faults = {}
     dicts = objects
     if set(map(type, objects)) != {dict}:
-        faults = {row: _fault(o) for row, o in enumerate(objects) if not isinstance(o, Mapping)}
+        faults = {row: fault_of(o) for row, o in enumerate(objects) if not isinstance(o, Mapping)}
         dicts = [{} if row in faults else dict(o) for row, o in enumerate(objects)]
     cells: Cells = {}
     numbers: dict[str, np.ndarray] = {}
@@ -121,7 +140,7 @@ def _text(value: Any) -> str:
     return str(value) if isinstance(value, str | date | np.datetime64) else ""
 
 
-def _fault(value: Any) -> str:
+def fault_of(value: Any) -> str:
     if isinstance(value, Fault):
         return value.reason
     kind = "an array" if isinstance(value, list) else "null" if value is None else "a bare value"

@@ -8,6 +8,7 @@ TEXT = "text or dates"
 TIMESTAMP = "timestamp"
 COUNTER = "row counter"
 
+WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 TIME_WORDS = {"date", "datetime", "epoch", "time", "timestamp", "ts"}
 COUNTER_WORDS = {
     *("counter", "i", "id", "idx", "index", "n", "no", "nr", "offset"),
@@ -47,7 +48,7 @@ def is_timestamp(name: str, values: np.ndarray, key_ids: np.ndarray) -> bool:
 
 
 def words_of(name: str) -> set[str]:
-    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+    return {word.lower() for word in WORD.findall(name)}
 
 
 def is_in_doubt(values: np.ndarray, texts: int, key_ids: np.ndarray) -> bool:

@@ -111,7 +111,7 @@ class Runner:
         numeric = [
             name for name in unused if is_timestamp(name, block.numbers[name], block.key_ids)
         ]
-        return self.times.seek(block, self.settings.ignore, numeric)
+        return self.times.seek(block, self.settings.ignore, numeric, self.columns.envelope)
 
     def _inputs(self, block: Block) -> Inputs:
         return Inputs(self.columns.features, self.columns.text_features, self.times.read(block))

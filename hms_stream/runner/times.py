@@ -59,13 +59,22 @@ class Times:
         self.is_told |= timing.date_order is not None
         return self
 
-    def seek(self, block: Block, ignored: Iterable[str], numeric: Iterable[str]) -> bool:
+    def seek(
+        self,
+        block: Block,
+        ignored: Iterable[str],
+        numeric: Iterable[str],
+        envelope: Iterable[str] = (),
+    ) -> bool:
         """Choose among the text and these `numeric` columns. Says whether the choice is new."""
         self.is_sought = True
         if self.is_fixed:
             return False
         allowed = {*numeric, *block.texts} - set(ignored)
-        found = max(candidates(block, allowed), key=lambda pair: pair[0], default=((), []))[1]
+        # An envelope tells when a row was sent, so a row's own time comes first if it is as good.
+        own = [*candidates(block, allowed - set(envelope))]
+        ranked = [pair for pair in own if all(pair[0][:2])] or candidates(block, allowed)
+        found = max(ranked, key=lambda pair: pair[0], default=((), []))[1]
         is_new, self.columns = found != self.columns, found
         return is_new
 

@@ -76,7 +76,8 @@ def test_outputs_name_their_source_and_a_message_without_a_target_is_predicted(t
     last = answers[-1]
     assert last.pop("low") < last["prediction"] < last.pop("high")
     assert last == {
-        **{"topic": topic.name, "partition": 2, "offset": 600, "key": None, "target": None},
+        **{"topic": topic.name, "partition": 2, "offset": 600, "part": 0},
+        **{"key": None, "target": None},
         **{"prediction": pytest.approx(0, abs=0.3), "loss": None, "accept_probability": 0},
         **{"accepted": False, "outlier": False},
         **{"time": None, "expected": pytest.approx(0, abs=0.3), "alarm": False},
@@ -91,7 +92,7 @@ def test_outputs_name_their_source_and_a_message_without_a_target_is_predicted(t
 
 
 def test_an_output_that_is_too_large_is_sent_as_a_stub(topic):
-    topic.send([b"{" * 5000], partition=0)
+    topic.send([b"{" * 5000, *readings(1)], partition=0)
     letters = topic.outputs()["dead_letter_topic"]
     topic.run(dead_letter_topic=letters, kafka_options={"max_request_size": 2000})
     [letter] = topic.read_json(letters)

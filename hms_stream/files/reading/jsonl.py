@@ -1,8 +1,9 @@
-"""JSON Lines, read by the code that reads Kafka's messages."""
+"""JSON Lines and line protocol, read by the code that reads Kafka's messages."""
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -11,17 +12,20 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from hms_stream.errors import HMSError
+from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.reading import arrow
 from hms_stream.files.reading.chunk import Chunk
-from hms_stream.files.reading.lines import Lines, Text
+from hms_stream.files.reading.lines import Lines, Text, refuse_json_array
 from hms_stream.files.reading.names import ColumnNames
 from hms_stream.files.reading.notation import MissingCodes
 from hms_stream.files.reading.request import CUT, Request
-from hms_stream.runner.objects import MAX_FIELDS, Cells, Fault, decode, to_records
+from hms_stream.messages import documents, influx
+from hms_stream.messages.parts import Parts
+from hms_stream.runner.objects import MAX_FIELDS, Cells, Fault, decode, encode, to_records
 
 NO_RECORD = re.compile(rb"[\s\0\x1a]*$|\s*(//|#|```)")
-OBJECT = re.compile(rb'\s*\{\s*("|\}|$)')
+OBJECT = re.compile(rb'\s*(\[\s*)?\{\s*("|\}|$)')
+FIRST_LINES = 20
 
 
 def looks_like_json(head: Lines) -> bool:
@@ -30,7 +34,16 @@ def looks_like_json(head: Lines) -> bool:
     return any(objects) and (objects[0] or 2 * sum(objects) >= len(objects))
 
 
-def refuse_indented(head: Lines, source: str) -> None:
+def looks_like_influx(head: Lines) -> bool:
+    lines = influx.lines_of(head.data)[:FIRST_LINES]
+    return 2 * sum(isinstance(influx.decode_line(line), dict) for line in lines) > len(lines)
+
+
+def refuse_spread(head: Lines, source: str) -> None:
+    """One JSON value over many lines."""
+    lines = head.data.split(b"\n")
+    if not any(line[:1] == b"[" and isinstance(decode(line), list) for line in lines):
+        refuse_json_array(head.data, source)
     if re.match(rb'\s*\{\s*\n\s*"', head.data):
         raise HMSError(
             f"{source} spreads a JSON object over several lines, but JSON Lines has one on each "
@@ -39,20 +52,54 @@ def refuse_indented(head: Lines, source: str) -> None:
 
 
 def read_jsonl(request: Request, text: Text) -> Iterator[Chunk]:
+    if request.options.unpack:
+        return _read(request, text, partial(documents.decode_all, decode=documents.decode_line))
+    return _read(request, text, partial(_as_they_are, request.source))
+
+
+def read_influx(request: Request, text: Text) -> Iterator[Chunk]:
+    return _read(request, text, lambda lines: Parts([*map(influx.decode_line, lines)]), False)
+
+
+def _as_they_are(source: str, lines: list[bytes]) -> Parts:
+    objects = list(map(decode, lines))
+    may_differ = documents.may_be_packed(lines, [one for one in objects if type(one) is dict])
+    if may_differ and any(map(_differs, objects, map(documents.decode_line, lines))):
+        message = (
+            f"The saved state reads each line of JSON as it stands, so any arrays, batches and "
+            f"decimals in {source} are not unpacked. For that, start afresh with another --state."
+        )
+        warnings.warn(message, HMSWarning, stacklevel=2)
+    return Parts(objects)
+
+
+def _differs(plain: Any, opened: Any) -> bool:
+    # As text, since NaN is not equal to itself.
+    return isinstance(opened, list) or (type(plain) is dict and encode(plain) != encode(opened))
+
+
+def _read(
+    request: Request, text: Text, decode_all: Callable[[list[bytes]], Parts], shows_cut: bool = True
+) -> Iterator[Chunk]:
+    """`shows_cut`: a line that is cut short cannot pass for a whole one."""
     for lines in text:
         texts = lines.data.split(b"\n")[:-1]
         rows = [
             row for row, line in enumerate(texts) if line[:1] == b"{" or not NO_RECORD.match(line)
         ]
-        objects = _respelled([decode(texts[row]) for row in rows], request.names)
-        if lines.unended and objects and isinstance(objects[0], Fault):
-            if request.growing:
+        if not rows:
+            continue
+        objects, owners, _ = decode_all([texts[row] for row in rows])
+        if lines.unended:
+            is_broken = owners is None and isinstance(objects[0], Fault)
+            if request.growing and (is_broken or not shows_cut):
                 request.leave_for_later(lines.first)
                 return
-            objects = [Fault(CUT)]
-        if not objects:
-            continue
-        for records, cells in to_records(objects, request.source, lines.first + np.array(rows)):
+            objects = [Fault(CUT)] if is_broken else objects
+        numbers = lines.first + np.array(rows)[slice(None) if owners is None else owners]
+        for records, cells in to_records(
+            _respelled(objects, request.names), request.source, numbers
+        ):
             is_text = records.is_text
             if request.options.na_values:
                 is_text = {n: _not_codes(is_text[n], cells[n], request.codes) for n in is_text}

@@ -9,6 +9,7 @@ from hms_stream.runner.names import quoted
 FORMATS = {
     **dict.fromkeys(("csv", "tsv", "txt"), "csv"),
     **dict.fromkeys(("jsonl", "ndjson", "json"), "jsonl"),
+    **dict.fromkeys(("influx", "lp"), "influx"),
     "parquet": "parquet",
     "xlsx": "xlsx",
 }
@@ -32,11 +33,13 @@ class ReadOptions:
     header: str | None = None
     sheet: str | None = None
     na_values: tuple[str, ...] = ()
+    # No flag. False for a state that knows its files by one record for each line of JSON, as is.
+    unpack: bool = True
 
     def __post_init__(self) -> None:
         separator, header = self.separator or "", self.header or ""
         checks = {
-            "format": (self.kind, "csv, jsonl, parquet or xlsx"),
+            "format": (self.kind, "csv, jsonl, influx, parquet or xlsx"),
             "encoding": (_is_encoding(self.encoding or ""), "a name such as utf-8 or cp1252"),
             "delimiter": (
                 len(separator) == 1 and separator.isascii() and separator not in '"\r\n\0',

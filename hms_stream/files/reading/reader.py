@@ -10,8 +10,14 @@ from hms_stream.errors import HMSError
 from hms_stream.files.reading.bookmark import Bookmark, resumed
 from hms_stream.files.reading.chunk import Chunk
 from hms_stream.files.reading.delimited import find_form, read_delimited
-from hms_stream.files.reading.jsonl import looks_like_json, read_jsonl, refuse_indented
-from hms_stream.files.reading.lines import Lines, Text, refuse_json_array
+from hms_stream.files.reading.jsonl import (
+    looks_like_influx,
+    looks_like_json,
+    read_influx,
+    read_jsonl,
+    refuse_spread,
+)
+from hms_stream.files.reading.lines import Lines, Text
 from hms_stream.files.reading.names import ColumnNames
 from hms_stream.files.reading.opening import GLIMPSE, Input, open_input
 from hms_stream.files.reading.options import ReadOptions
@@ -75,9 +81,10 @@ def _read_any(request: Request, input: Input) -> Iterator[Chunk]:
 
 def _read_text(request: Request, text: Text, head: Lines, is_final: bool) -> Iterator[Chunk]:
     kind = request.options.kind
+    if kind == "influx" or (kind is None and looks_like_influx(head)):
+        return read_influx(request, text)
     if kind != "csv":
-        refuse_json_array(head.data, request.source)
-        refuse_indented(head, request.source)
+        refuse_spread(head, request.source)
     named_so = {".jsonl", ".ndjson"} & set(Path(request.source.lower()).suffixes[-2:])
     if kind == "jsonl" or (kind is None and (named_so or looks_like_json(head))):
         return read_jsonl(request, text)

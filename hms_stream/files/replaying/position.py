@@ -19,10 +19,13 @@ def column_names(runner: Runner) -> list[str]:
     return [*filter(None, (settings.target, settings.key, *settings.ignore)), *runner.columns.seen]
 
 
-def position_of(runner: Runner, ledger: Ledger, na_values: Iterable[str]) -> dict[str, Any]:
+def position_of(
+    runner: Runner, ledger: Ledger, na_values: Iterable[str], unpack: bool
+) -> dict[str, Any]:
     return {
         "columns": column_names(runner),
         "na_values": sorted(set(na_values)),
+        "unpack": unpack,
         "files": ledger.dump(),
     }
 
@@ -32,7 +35,12 @@ def with_saved_codes(reading: ReadOptions, position: Mapping[str, Any]) -> ReadO
     saved = [code for code in position.get("na_values", ()) if code not in reading.na_values]
     if saved:
         log.info(f"Reading with --na-values={','.join(saved)}, as saved with the state.")
-    return replace(reading, na_values=(*reading.na_values, *saved))
+    return replace(reading, na_values=(*reading.na_values, *saved), unpack=unpacks(position))
+
+
+def unpacks(position: Mapping[str, Any]) -> bool:
+    """A state that does not say so has digests of JSON lines as they stand, and keeps to that."""
+    return position.get("unpack", not position.get("files"))
 
 
 def saved_position(folder: Path) -> dict[str, Any]:

@@ -47,7 +47,7 @@ class Replay:
         with storage.reading(str(folder)):
             saved = saved_position(folder) if folder else {}
             known, reading = list(saved.get("columns", ())), with_saved_codes(reading, saved)
-        self._na_values = reading.na_values
+        self._na_values, self._unpack = reading.na_values, reading.unpack
         self._source = Source(paths, reading, settings.key, known, growing=folder is not None)
         settings = spelled_as_in(self._source, settings)
         self._state = State(folder, settings) if folder else None
@@ -116,7 +116,7 @@ class Replay:
         runner = self.runner
         if self._state and self._unsaved and runner.learned and not runner.columns.is_overfull:
             self._unsaved = False
-            position = position_of(runner, self._ledger, self._na_values)
+            position = position_of(runner, self._ledger, self._na_values, self._unpack)
             self._state.save(position, self.blobs | sink.blobs())
 
 

@@ -66,7 +66,7 @@ def test_a_cut_in_the_last_number_shows_where_all_others_have_equal_decimals(loa
         pytest.param(lzma.compress(START.encode()), "xz -dc", id="xz"),
         pytest.param(b"PAR1 and no more", "cannot be read as Parquet", id="cut Parquet"),
         pytest.param(b"PK\x03\x04 and no more", "cannot be read as an xlsx", id="cut xlsx"),
-        pytest.param('[{"y": 1}, {"y": 2}]', "one JSON array.*jq", id="JSON array"),
+        pytest.param('[{"y": 1},\n{"y": 2}]', "one JSON array.*jq", id="JSON array"),
         pytest.param('{\n  "y": 1\n}\n', "over several lines.*jq", id="indented JSON"),
     ],
 )

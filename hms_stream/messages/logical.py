@@ -1,0 +1,94 @@
+"""Decimals, dates and times as Kafka Connect, Debezium and Avro pack them, by their type's name.
+
+Each reader takes a value and its type's parameters. It raises ValueError if they do not fit.
+"""
+
+import base64
+from collections.abc import Callable, Mapping
+from datetime import datetime, timedelta
+from functools import partial
+from typing import Any
+
+LONGEST_DECIMAL = 128  # bytes, which hold as many digits as a float's range
+EPOCH = datetime(1970, 1, 1)
+MILLI, MICRO, NANO = 10**3, 10**6, 10**9
+
+
+def decimal(value: Any, parameters: Mapping[str, Any]) -> Any:
+    if isinstance(value, str):
+        value = base64.b64decode(value, validate=True)
+    if not isinstance(value, bytes):  # Connect's decimal.format=NUMERIC
+        return value
+    scale = str(parameters.get("scale"))
+    if not scale.removeprefix("-").isdecimal():
+        raise ValueError("its schema gives no scale")
+    if not 0 < len(value) <= LONGEST_DECIMAL:
+        raise ValueError(f"a decimal has 1 to {LONGEST_DECIMAL} bytes")
+    return float(f"{int.from_bytes(value, signed=True)}e{-int(scale)}")
+
+
+def has_own_scale(value: Any) -> bool:
+    """Debezium's VariableScaleDecimal, which needs no schema."""
+    return (
+        isinstance(value, dict)
+        and value.keys() == {"scale", "value"}
+        and isinstance(value["value"], str | bytes)
+    )
+
+
+def scaled(value: Any, _: Mapping[str, Any]) -> Any:
+    return decimal(value["value"], value) if has_own_scale(value) else value
+
+
+def _moment(per_second: int, form: Callable[[datetime], str], value: Any, _: object) -> Any:
+    """As text, which the runner never takes for a reading."""
+    if type(value) is not int:
+        return value
+    try:
+        return form(EPOCH + timedelta(microseconds=value * MICRO // per_second))
+    except OverflowError:  # a database's "infinity"
+        return None
+
+
+def _date(value: Any, parameters: object) -> Any:
+    if type(value) is not int:
+        return value
+    return _moment(1, lambda moment: moment.date().isoformat(), value * 86_400, parameters)
+
+
+def _utc(per_second: int) -> Any:
+    return partial(_moment, per_second, lambda moment: moment.isoformat() + "Z")
+
+
+def _local(per_second: int) -> Any:
+    return partial(_moment, per_second, datetime.isoformat)
+
+
+def _clock(per_second: int) -> Any:
+    return partial(_moment, per_second, lambda moment: moment.time().isoformat())
+
+
+READERS: dict[str, Callable[[Any, Mapping[str, Any]], Any]] = {
+    "org.apache.kafka.connect.data.Decimal": decimal,
+    "org.apache.kafka.connect.data.Date": _date,
+    "org.apache.kafka.connect.data.Time": _clock(MILLI),
+    "org.apache.kafka.connect.data.Timestamp": _utc(MILLI),
+    "io.debezium.data.VariableScaleDecimal": scaled,
+    "io.debezium.time.Date": _date,
+    "io.debezium.time.Time": _clock(MILLI),
+    "io.debezium.time.MicroTime": _clock(MICRO),
+    "io.debezium.time.NanoTime": _clock(NANO),
+    "io.debezium.time.Timestamp": _local(MILLI),
+    "io.debezium.time.MicroTimestamp": _local(MICRO),
+    "io.debezium.time.NanoTimestamp": _local(NANO),
+    "decimal": decimal,
+    "date": _date,
+    "time-millis": _clock(MILLI),
+    "time-micros": _clock(MICRO),
+    "timestamp-millis": _utc(MILLI),
+    "timestamp-micros": _utc(MICRO),
+    "timestamp-nanos": _utc(NANO),
+    "local-timestamp-millis": _local(MILLI),
+    "local-timestamp-micros": _local(MICRO),
+    "local-timestamp-nanos": _local(NANO),
+}

@@ -1,0 +1,147 @@
+"""Bytes from Confluent's own serializers."""
+
+import json
+import sys
+from datetime import UTC, date, datetime
+from decimal import Decimal
+
+import pytest
+from confluent_kafka.schema_registry import Schema, SchemaReference
+from confluent_kafka.schema_registry.avro import AvroSerializer
+from confluent_kafka.schema_registry.json_schema import JSONSerializer
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hms_stream.errors import HMSError
+from hms_stream.messages.formats import Format
+from hms_stream.messages.registry import Unavailable
+from hms_stream.runner.objects import Fault
+from tests.messages.shapes import CONTEXT, READING, record, running_registry, table
+
+[ROW] = table(1)
+HUGE = b"\xfe" + b"\xff" * 7 + b"\x3f"  # a length of 2**61 - 1
+
+
+@pytest.fixture
+def registry():
+    with running_registry() as registry:
+        yield registry
+
+
+def by_file(folder, schema):
+    (folder / "schema.avsc").write_text(json.dumps(schema))
+    return Format(avro_schema=folder / "schema.avsc")
+
+
+def test_logical_types_and_unions(registry):
+    cents = {"logicalType": "decimal", "precision": 9, "scale": 2}
+    scaled = record("Scaled", scale="int", value="bytes")
+    schema = record(
+        a=["null", {"type": "bytes", **cents}],
+        b={"type": "fixed", "name": "B", "size": 4, **cents},
+        c=scaled | {"connect.name": "io.debezium.data.VariableScaleDecimal"},
+        d="Scaled",
+        at={"type": "long", "logicalType": "timestamp-micros"},
+        day={"type": "int", "logicalType": "date"},
+        other_day={"type": "int", "connect.name": "io.debezium.time.Date"},
+        mode={"type": "enum", "name": "Mode", "symbols": ["idle", "heat"]},
+    )
+    row = {"a": Decimal("-1.25"), "b": Decimal("7.5"), "mode": "heat", "other_day": 20148}
+    row |= dict.fromkeys("cd", {"scale": 1, "value": b"\x0f"})  # noqa: RUF024
+    row |= {"at": datetime(2025, 3, 1, 6, tzinfo=UTC), "day": date(2025, 3, 1)}
+    [message] = registry.avro(schema, [row])
+    assert Format(schema_registry=registry.url).decode(message) == {
+        **{"a": -1.25, "b": 7.5, "c": 1.5, "d": 1.5, "mode": "heat"},
+        **{"at": "2025-03-01T06:00:00Z", "day": "2025-03-01", "other_day": "2025-03-01"},
+    }
+
+
+def test_a_batch_whose_schema_refers_to_another(registry):
+    client = registry.client()
+    client.register_schema("reading", Schema(json.dumps(READING), "AVRO"))
+    batch = json.dumps(record("Batch", rows={"type": "array", "items": "Reading"}))
+    schema = Schema(batch, "AVRO", [SchemaReference("Reading", "reading", 1)])
+    registry.subjects["reading"] |= {"subject": "reading"}
+    message = AvroSerializer(client, schema)({"rows": [ROW, ROW]}, CONTEXT)
+    assert Format(schema_registry=registry.url).decode(message) == [ROW, ROW]
+
+
+def test_json_schema_is_read_with_or_without_the_registry(registry):
+    message = JSONSerializer('{"title": "Row", "type": "object"}', registry.client())(ROW, CONTEXT)
+    assert message[0] == 0
+    assert Format().decode(message) == Format(schema_registry=registry.url).decode(message) == ROW
+
+
+def test_a_schema_file_reads_framed_and_bare_records(registry, tmp_path):
+    [framed, zero] = registry.avro(READING, [ROW, ROW | {"time": 0}])
+    decode = by_file(tmp_path, READING).decode
+    assert (
+        decode(framed) == decode(framed[5:]) == decode(b"\xc3\x01" + bytes(8) + framed[5:]) == ROW
+    )
+    assert decode(zero[5:]) == ROW | {"time": 0}
+    assert decode(framed + b"\0").reason.startswith("broken Avro")
+
+
+@pytest.mark.parametrize("number", [0, 99, 2**32 - 1])
+def test_an_unknown_id_is_a_bad_message(registry, number):
+    found = Format(schema_registry=registry.url).decode(b"\0" + number.to_bytes(4) + b"junk")
+    assert found.reason == f"unknown schema: the registry has no schema with id {number}"
+
+
+@pytest.mark.parametrize("status", [200, 404, 429, 503])
+def test_an_outage_says_nothing_about_a_message(registry, status):
+    [message], registry.outage = registry.avro(READING, [ROW]), status
+    with pytest.raises(Unavailable, match=f"HTTP {status}"):
+        Format(schema_registry=registry.url).decode(message)
+
+
+def test_a_login_is_sent_and_never_shown(registry, monkeypatch):
+    [message], registry.login = registry.avro(READING, [ROW]), b"me:s3/cret"
+
+    def decode(login):
+        return Format(schema_registry=registry.url.replace("//", f"//{login}")).decode(message)
+
+    assert decode("me:s3%2Fcret@") == ROW
+    for login, problem in ("me:cret@", "refuses us"), ("me:s3/cret@", "Percent-encode"):
+        with pytest.raises(HMSError, match=problem) as refusal:
+            decode(login)
+        assert "cret" not in str(refusal.value)
+    monkeypatch.setenv("HMS_SCHEMA_REGISTRY_LOGIN", "me:s3/cret")
+    assert decode("") == ROW
+
+
+@pytest.mark.parametrize(
+    "kind", ["string", {"type": "array", "items": "int"}, {"type": "map", "values": "null"}]
+)
+def test_a_huge_length_is_a_bad_message(tmp_path, kind):
+    assert by_file(tmp_path, record(a=kind)).decode(HUGE + b"ab").reason.startswith("broken Avro")
+
+
+@pytest.mark.parametrize(
+    "kind", [{"type": "array", "items": record("Empty", a="null")}, ["null", "Reading"], "nosuch"]
+)
+def test_a_schema_that_cannot_be_read_safely_is_refused(tmp_path, kind):
+    with pytest.raises(HMSError, match=r"schema\.avsc is no Avro schema that we can use"):
+        by_file(tmp_path, record(a=kind))
+
+
+def test_the_extra_is_named_if_it_is_missing(registry, monkeypatch):
+    monkeypatch.setitem(sys.modules, "fastavro", None)
+    with pytest.raises(HMSError, match=r"hms-stream\[avro\]"):
+        Format(schema_registry=registry.url)
+
+
+def test_any_record_comes_back_and_no_prefix_of_it_does(registry):
+    schema = record(n="long", x=["null", "double"], text="string")
+    serialize = AvroSerializer(registry.client(), json.dumps(schema))
+    decode = Format(schema_registry=registry.url).decode
+    fields = {"n": st.integers(-(2**63), 2**63 - 1), "x": st.none() | st.floats(allow_nan=False)}
+
+    @settings(derandomize=True, database=None, deadline=None, max_examples=30)
+    @given(st.fixed_dictionaries(fields | {"text": st.text("aé\n{")}))
+    def check(row):
+        message = serialize(row, CONTEXT)
+        assert decode(message) == row
+        assert all(isinstance(decode(message[:end]), Fault) for end in range(len(message)))
+
+    check()
