@@ -22,7 +22,7 @@ def load_fastavro() -> Any:
     except ImportError:
         raise HMSError(
             "--schema-registry and --avro-schema need fastavro, which is not installed. "
-            "Install it: pip install 'hms-stream[avro]'"
+            "Install the extra hms-stream[avro], or: pip install fastavro"
         ) from None
     for kind in "int", "long", "bytes", "fixed", "record":
         fastavro.read.LOGICAL_READERS[f"{kind}-{OURS}"] = _read_logical

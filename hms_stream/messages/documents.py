@@ -30,9 +30,8 @@ def decode_all(messages: Sequence[Any], decode: Callable[[Any], Any]) -> Parts:
 
 
 def may_be_packed(messages: Sequence[bytes], found: list[dict[str, Any]]) -> bool:
-    return b"[" in b"".join(messages) or any(
-        any(map(contains, found, repeat(sign))) for sign in connect.SIGNS
-    )
+    names = (map(contains, found, repeat(sign)) for sign in connect.SIGNS)
+    return b"[" in b"".join(messages) or any(map(any, names))
 
 
 def decode(data: bytes) -> Any:

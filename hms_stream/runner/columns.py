@@ -6,6 +6,7 @@ the features, the runner learns the kept records anew. After the last review the
 """
 
 from collections import Counter
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -156,10 +157,11 @@ class Columns:
     ) -> None:
         chosen, verdicts = self.settings.features, dict[str, str | None]()
         is_told = chosen is not None or UNLISTED in self.verdicts.values()
+        record = cache(partial(self._record, block))
         for row, name in arrivals:
             is_listed = fixed_columns or len(self.verdicts) + len(verdicts) < MAX_COLUMNS
             if is_listed or name in (chosen or ()):
-                wraps = may_be_envelope(name) and is_envelope(name, self._record(block, row))
+                wraps = may_be_envelope(name) and is_envelope(name, record(row))
                 verdicts[name] = self._verdict(name, block, 0, wraps, slice(row, row + 1))
             elif not is_told:
                 verdicts[name], is_told = UNLISTED, True

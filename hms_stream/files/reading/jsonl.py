@@ -4,7 +4,7 @@ import json
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -54,23 +54,30 @@ def refuse_spread(head: Lines, source: str) -> None:
 def read_jsonl(request: Request, text: Text) -> Iterator[Chunk]:
     if request.options.unpack:
         return _read(request, text, partial(documents.decode_all, decode=documents.decode_line))
-    return _read(request, text, partial(_as_they_are, request.source))
+    return _read(request, text, _AsTheyStand(request.source))
 
 
 def read_influx(request: Request, text: Text) -> Iterator[Chunk]:
     return _read(request, text, lambda lines: Parts([*map(influx.decode_line, lines)]), False)
 
 
-def _as_they_are(source: str, lines: list[bytes]) -> Parts:
-    objects = list(map(decode, lines))
-    may_differ = documents.may_be_packed(lines, [one for one in objects if type(one) is dict])
-    if may_differ and any(map(_differs, objects, map(documents.decode_line, lines))):
-        message = (
-            f"The saved state reads each line of JSON as it stands, so any arrays, batches and "
-            f"decimals in {source} are not unpacked. For that, start afresh with another --state."
-        )
-        warnings.warn(message, HMSWarning, stacklevel=2)
-    return Parts(objects)
+@dataclass
+class _AsTheyStand:
+    source: str
+    has_warned: bool = False
+
+    def __call__(self, lines: list[bytes]) -> Parts:
+        objects = list(map(decode, lines))
+        dicts = [one for one in objects if type(one) is dict]
+        may_warn = not self.has_warned and documents.may_be_packed(lines, dicts)
+        if may_warn and any(map(_differs, objects, map(documents.decode_line, lines))):
+            message = (
+                "The saved state reads each line of JSON as it stands, so the arrays, batches or "
+                f"decimals in {self.source} are not unpacked. For that, use a new --state folder."
+            )
+            warnings.warn(message, HMSWarning, stacklevel=2)
+            self.has_warned = True
+        return Parts(objects)
 
 
 def _differs(plain: Any, opened: Any) -> bool:
