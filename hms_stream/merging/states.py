@@ -12,7 +12,7 @@ from msgspec import structs
 
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.replaying.ledger import Ledger
-from hms_stream.files.replaying.position import position_of
+from hms_stream.files.replaying.position import position_of, unpacks
 from hms_stream.files.saved import UNNAMED, load_saved
 from hms_stream.files.writing.kept_rows import KeptRows
 from hms_stream.merging.named import merge_models
@@ -69,7 +69,9 @@ def merge_states(paths: Sequence[Path], folder: Path, target: str | None) -> Run
     state.runner = runner
     codes = [code for part in parts for code in part.position.get("na_values", ())]
     spans = [strand for part in parts for strand in part.position.get("spans", ())]
-    state.save(position_of(runner, ledger, codes) | {"spans": spans}, {"rows": rows.to_bytes()})
+    unpack = all(unpacks(part.position) for part in parts)
+    position = position_of(runner, ledger, codes, unpack) | {"spans": spans}
+    state.save(position, {"rows": rows.to_bytes()})
     return runner
 
 
