@@ -27,7 +27,12 @@ def predict(
 ) -> None:
     """Score new rows with saved models, and judge their targets, without learning from them."""
     from hms_stream.files.predicting import Predictor
-    from hms_stream.files.replaying.position import column_names, saved_position, with_saved_codes
+    from hms_stream.files.replaying.position import (
+        column_names,
+        saved_position,
+        saved_precedent,
+        with_saved_codes,
+    )
     from hms_stream.files.source import Source
     from hms_stream.files.writing.episodes import write_episodes
     from hms_stream.files.writing.tables import table_writer
@@ -43,8 +48,10 @@ def predict(
     if runner.settings.keyed and not key:
         raise HMSError(f"{state} holds a model for each message key. Name their column with --key.")
 
-    options, timing = with_saved_codes(reading.options(), saved_position(state)), time.timing()
-    source = Source(files, options, key, column_names(runner))
+    saved = saved_position(state)
+    options, timing = with_saved_codes(reading.options(), saved), time.timing()
+    precedent = saved_precedent(runner.settings, saved)
+    source = Source(files, options, key, column_names(runner), precedent=precedent)
     timing = replace(
         timing, columns=tuple(source.column(name, "--time") for name in timing.columns)
     )

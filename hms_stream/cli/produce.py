@@ -28,6 +28,7 @@ def produce(
     """Send the rows of files to a Kafka topic, as JSON objects."""
     from hms_stream.cli.progress import ProgressBar
     from hms_stream.files.pacing import Pace, Pacer
+    from hms_stream.files.reading import Precedent
     from hms_stream.files.source import Source
     from hms_stream.kafka.options import ClientOptions
     from hms_stream.kafka.producing import sending_rows
@@ -35,7 +36,7 @@ def produce(
 
     options = ClientOptions(broker.bootstrap_servers, broker.kafka_options, broker.kafka_config)
     pacer = Pacer(Pace(**asdict(pace)))
-    source = Source(files, reading.options(), key)
+    source = Source(files, reading.options(), key, precedent=Precedent(matters=lambda name: False))
     if key is not None:
         source.column(key, "--key")
     with sending_rows(options, broker.topic) as sender, ProgressBar(files, hidden=False) as bar:

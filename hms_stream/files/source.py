@@ -6,7 +6,15 @@ from itertools import chain, islice
 from pathlib import Path
 
 from hms_stream.errors import HMSError, HMSWarning
-from hms_stream.files.reading import Bookmark, Chunk, ColumnNames, ReadOptions, match_column, read
+from hms_stream.files.reading import (
+    Bookmark,
+    Chunk,
+    ColumnNames,
+    Precedent,
+    ReadOptions,
+    match_column,
+    read,
+)
 from hms_stream.files.writing.paths import STANDARD_STREAM
 from hms_stream.runner.names import listed, quoted, suggestion
 
@@ -32,6 +40,7 @@ class Source:
         key: str | None = None,
         known: Iterable[str] = (),
         growing: bool = False,
+        precedent: Precedent | None = None,
     ) -> None:
         for path in paths:  # now, rather than after an hour's work on the files before it
             if path != STANDARD_STREAM and not Path(path).exists():
@@ -39,6 +48,7 @@ class Source:
         if paths.count(STANDARD_STREAM) > 1:
             raise HMSError("Standard input can be read only once. Give - once.")
         self.paths, self._options, self._key, self._growing = paths, options, key, growing
+        self.precedent = precedent or Precedent()
         self._seen = dict.fromkeys(known)
         self._names = ColumnNames(self._seen)
         self._peeked: dict[str, tuple[list[Chunk], Iterator[Chunk]]] = {}
@@ -49,7 +59,14 @@ class Source:
             return chain(*peeked)
         if resume is None and self._growing and not is_pipe(path):
             resume = Bookmark()
-        return read(path, self._options, self._key, names=self._names, resume=resume)
+        return read(
+            path,
+            self._options,
+            self._key,
+            names=self._names,
+            resume=resume,
+            precedent=self.precedent,
+        )
 
     def peek(self, path: str) -> Chunk | None:
         """The first chunk, which `read` will still give."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.replaying.ledger import Ledger
-from hms_stream.files.replaying.position import position_of
+from hms_stream.files.replaying.position import position_of, saved_precedent
 from hms_stream.files.saved import UNNAMED, load_saved
 from hms_stream.files.writing.kept_rows import KeptRows
 from hms_stream.merging.named import merge_models
@@ -51,6 +51,7 @@ def merge_states(paths: Sequence[Path], folder: Path, target: str | None) -> Run
     if runner.settings.target == UNNAMED:
         raise HMSError("A model saved from Python does not name its target. Add --target COL.")
 
+    precedent = saved_precedent(runner.settings, *(part.position for part in parts))
     ledger, rows, rows_before = Ledger({}), KeptRows(runner, None), 0
     starts = np.zeros(len(runner.keyed.ids), np.int64)
     for part in parts:
@@ -65,7 +66,7 @@ def merge_states(paths: Sequence[Path], folder: Path, target: str | None) -> Run
     state = State(folder, runner.settings)
     state.runner = runner
     codes = [code for part in parts for code in part.position.get("na_values", ())]
-    state.save(position_of(runner, ledger, codes), {"rows": rows.to_bytes()})
+    state.save(position_of(runner, ledger, codes, precedent), {"rows": rows.to_bytes()})
     return runner
 
 

@@ -57,5 +57,15 @@ def replaced(column: pa.Array, where: np.ndarray, texts: Iterable[str]) -> pa.Ar
     return pc.replace_with_mask(column, from_numpy(where), strings(texts))
 
 
-def emptied(column: pa.Array, where: np.ndarray) -> pa.Array:
-    return pc.if_else(from_numpy(where), strings([""])[0], column)
+def filled(column: pa.Array, where: np.ndarray, text: str = "") -> pa.Array:
+    return pc.if_else(from_numpy(where), strings([text])[0], column)
+
+
+def groups(columns: Iterable[pa.Array], rows: np.ndarray) -> list[np.ndarray]:
+    """These rows, parted by their cells in all the columns, in the order of first appearance."""
+    codes = np.zeros(len(rows), np.int64)
+    for column in columns:
+        own = take(column, rows).dictionary_encode(null_encoding="encode")
+        both = codes * len(own.dictionary) + to_numpy(own.indices, np.int64)
+        codes = to_numpy(from_numpy(both).dictionary_encode().indices, np.int64)
+    return np.split(rows[np.argsort(codes, kind="stable")], np.bincount(codes).cumsum())[:-1]

@@ -1,7 +1,7 @@
 """CSV, TSV and text aligned by spaces."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from statistics import median_high
@@ -10,16 +10,18 @@ from typing import NamedTuple
 from hms_stream.files.reading import arrow
 from hms_stream.files.reading.chunk import Chunk
 from hms_stream.files.reading.fields import GAPS, Splitter
+from hms_stream.files.reading.grid import Grid
 from hms_stream.files.reading.layout import Layout, find_layout
-from hms_stream.files.reading.lines import Lines, Text
+from hms_stream.files.reading.lines import Lines
 from hms_stream.files.reading.options import Undecided
 from hms_stream.files.reading.request import CUT, Request
-from hms_stream.files.reading.table import Grid, Table
+from hms_stream.files.reading.table import Table
 from hms_stream.runner.objects import MAX_CELLS, MAX_FIELDS
 
 DELIMITERS = "\t;,|"
 EXCEL_HINT = re.compile(rb'"?sep=([!#-~\t])"?[,;\t]*\n', re.I)
 DECIMALS = re.compile(r"-?\d+[.,]?(\d*)")
+SPLIT = re.compile(r"(^|,)-?\d+,\d+(,|$)")  # two whole numbers, or one with a decimal comma
 FEWEST_ALIKE = 50  # rows that must end in equally many decimals before fewer count as a cut
 UNFINISHED = re.compile(r"[-+]?([\d.,]+([.,]|[eE][-+]?))?")
 
@@ -33,7 +35,10 @@ class Form:
 
     def grid(self, lines: Lines) -> Grid:
         """Of lines that nothing follows."""
-        return self.splitter.grid(lines, self.table.widths, is_last=True)[0]
+        widths, named = self.table.widths, self.table.named
+        if lines.unended and len(lines) == 1:  # it may be cut, so it is not padded
+            widths = range(named, widths.stop)
+        return self.splitter.grid(lines, widths, named, is_last=True)[0]
 
 
 class _Merit(NamedTuple):
@@ -58,7 +63,7 @@ def find_form(request: Request, head: Lines, is_final: bool) -> Form | None:
         raise Undecided
     if not layout.width and not request.options.header_line:
         return None
-    if layout.has_row_names and splitter.delimiter == "," and request.options.mark != ".":
+    if splitter.delimiter == "," and request.options.mark != ".":
         _refuse_split_numbers(request, layout, head)
     table = Table(request, layout, splitter.delimiter)
     table.survey(layout.sound)
@@ -75,10 +80,18 @@ def _is_settled(layout: Layout) -> bool:
 
 
 def _refuse_split_numbers(request: Request, layout: Layout, head: Lines) -> None:
-    """A bare decimal comma also makes each row one field longer than the header."""
-    first = layout.sound[0]
-    has_points = any("." in cell for row in layout.sound for cell in row.cells)
-    if first.is_number[0] and not has_points and head.text(first.line - head.first)[0] != '"':
+    """Bare decimal commas also make rows one field longer than the header, or less short."""
+    if not layout.sound or any("." in cell for row in layout.sound for cell in row.cells):
+        return
+    first, quoted = layout.sound[0], head.text(layout.sound[0].line - head.first)[0] == '"'
+    if layout.is_widened and layout.header and SPLIT.search(head.text(first.line - head.first)):
+        raise Undecided(
+            f"{request.source}: line {layout.header.line} has {layout.width:,} names, but the rows "
+            f"have {first.filled:,} fields. If numbers have a decimal comma, save the file with "
+            "semicolons. If the rows leave out empty last fields, give --decimal . If that line is "
+            "no header, give --header with the right one, or --header none."
+        )
+    if layout.has_row_names and first.is_number[0] and not quoted:
         raise Undecided(
             f"{request.source}: line {first.line} has one field more than the header. If numbers "
             "have a decimal comma, save the file with semicolons. If the first field is the row's "
@@ -94,9 +107,10 @@ def _best_split(request: Request, head: Lines, given: str | None) -> tuple[Split
         rows = list(splitter.rows(head))
         if rows and (width := median_high(map(len, rows))) > MAX_FIELDS:
             return splitter, Layout(width=width, body=[], above=[])  # not worth a look at its cells
-        rows = [row for row in rows if len(row) <= MAX_FIELDS + 1]
+        rows = request.as_read([row for row in rows if len(row) <= MAX_FIELDS + 1])
         header_line, aligned = request.options.header_line, splitter.gap is not None
-        return splitter, find_layout(rows, header_line, request.codes, aligned)
+        pads = not (aligned or request.precedent.is_literal)  # a gap hides which cell is empty
+        return splitter, find_layout(rows, header_line, request.codes, aligned, pads)
 
     def merit(tried: tuple[Splitter, Layout]) -> _Merit:
         layout = tried[1]
@@ -125,7 +139,7 @@ def _header_fit(layout: Layout) -> int:
     return 1 if layout.has_row_names else 2
 
 
-def read_delimited(request: Request, text: Text, form: Form) -> Iterator[Chunk]:
+def read_delimited(request: Request, text: Iterable[Lines], form: Form) -> Iterator[Chunk]:
     splitter, table = form.splitter, form.table
     table.explain()
     most = MAX_CELLS // form.layout.width
@@ -139,7 +153,7 @@ def read_delimited(request: Request, text: Text, form: Form) -> Iterator[Chunk]:
             chunk = table.scanned(waiting, splitter.delimiter, partial(form.grid, waiting))
             used = len(waiting)
             if chunk is None:
-                grid, used = splitter.grid(waiting, table.widths, is_last=False)
+                grid, used = splitter.grid(waiting, table.widths, table.named, is_last=False)
                 chunk = table.chunk(grid)
             waiting = waiting[used:]
             yield chunk

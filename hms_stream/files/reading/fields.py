@@ -13,9 +13,9 @@ import pyarrow as pa
 from pyarrow import csv
 
 from hms_stream.files.reading import arrow
+from hms_stream.files.reading.grid import Grid
 from hms_stream.files.reading.lines import Lines
 from hms_stream.files.reading.rows import Row
-from hms_stream.files.reading.table import Grid
 
 MOST_LINES_IN_A_RECORD = 100
 QUOTED = r'"[^"]*(?:""[^"]*)*'
@@ -34,7 +34,7 @@ class Splitter:
         self.delimiter, self.gap = delimiter, gap
         end = rf"\x{ord(delimiter):02x}"
         self._field = re.compile(rf' *({QUOTED})" *({end}|\Z)|( *{QUOTED}\Z)|([^{end}]*)({end}|\Z)')
-        field = rf'("([^"\n]|"")*"| *([^" \n{end}][^\n{end}]*)?)'
+        field = rf'("([^"\n]|"")*"|[^"\n{end}]*)'
         self._regular = rf"^{field}({end}{field})*\n$"
 
     def with_delimiters(self, lines: Lines) -> Lines:
@@ -85,10 +85,11 @@ class Splitter:
             yield Row(lines.first + row, cells or [lines.text(row)])
             row += count or 1
 
-    def grid(self, lines: Lines, widths: range, is_last: bool) -> tuple[Grid, int]:
+    def grid(self, lines: Lines, widths: range, named: int, is_last: bool) -> tuple[Grid, int]:
         """The records in these lines, and the number of lines that they use up.
 
-        Rows are padded or trimmed to the last of `widths` if that loses nothing.
+        Rows are padded or trimmed to the last of `widths` if that loses nothing. A record of
+        several lines must reach the last column that is `named`.
         """
         width = widths[-1]
         regular = np.ones(len(lines), bool)
@@ -96,10 +97,11 @@ class Splitter:
             regular = arrow.matches(arrow.strings_at(lines.data, lines.offsets), self._regular)
         starts = np.diff(lines.offsets) > 1  # which lines start a record
         regular &= starts
-        columns = self._split_regular(lines, regular, width)
+        counts = np.full(len(lines), width)
+        columns = self._split_regular(lines, regular, counts, widths)
         numbers = lines.numbers
         if regular.all():
-            return Grid(lines=numbers, columns=columns), len(lines)
+            return Grid(lines=numbers, columns=columns, widths=counts), len(lines)
 
         place = np.cumsum(regular) - 1  # in `columns`, where the other records will go last
         others: list[list[str]] = []
@@ -111,11 +113,14 @@ class Splitter:
             if count == 0 and not is_last:
                 starts[row:], lines = False, lines[:row]
                 break
-            fits = cells is not None and len(cells) >= widths[0] and Row(0, cells).filled <= width
+            fewest = widths[0] if count == 1 else max(widths[0], named)
+            fits = cells is not None and len(cells) >= fewest and Row(0, cells).filled <= width
             if cells is None or (count > 1 and not fits):
                 faults[row], count = "broken quotes: one is opened and not closed", 1
             elif not fits:
                 misfits[row] = cells
+            else:
+                counts[row] = len(cells)
             starts[row + 1 : row + count] = False
             place[row] = len(columns[0]) + len(others)
             others.append(((cells or []) * fits + [""] * width)[:width])
@@ -126,31 +131,38 @@ class Splitter:
         grid = Grid(
             lines=numbers[starts],
             columns=[arrow.take(column, place[starts]) for column in columns],
+            widths=counts[starts],
             misfits={moved[row]: cells for row, cells in misfits.items()},
             faults={moved[row]: why for row, why in faults.items()},
         )
         return grid, len(lines)
 
-    def _split_regular(self, lines: Lines, regular: np.ndarray, width: int) -> list[pa.Array]:
-        """Lines that turn out to have another width are struck from `regular`."""
+    def _split_regular(
+        self, lines: Lines, regular: np.ndarray, counts: np.ndarray, widths: range
+    ) -> list[pa.Array]:
+        """Lines of other widths are struck from `regular`. The others' widths go in `counts`."""
+        data, sizes = np.frombuffer(lines.data, np.uint8), np.diff(lines.offsets)
+        parts, width = data == ord(self.delimiter), widths[-1]
+        if b'"' in lines.data:
+            quotes = (data == ord('"')) & np.repeat(regular, sizes)
+            parts &= ~np.logical_xor.accumulate(quotes)
+        found = np.diff(np.searchsorted(np.flatnonzero(parts), lines.offsets)) + 1
+        regular &= (widths[0] <= found) & (found <= width)
+        counts[regular] = found[regular]
         if not regular.any():
             return [arrow.strings([])] * width
-        data, struck = lines.data, []
         if not regular.all():
-            data = np.frombuffer(data, np.uint8)[np.repeat(regular, np.diff(lines.offsets))].data
-
-        def strike(row: csv.InvalidRow) -> str:
-            struck.append(row.number - 1)
-            return "skip"
-
+            data = data[np.repeat(regular, sizes)]
+        if (lacking := width - found[regular]).any():
+            ends = np.cumsum(sizes[regular]) - 1
+            data = np.insert(data, np.repeat(ends, lacking), ord(self.delimiter))
         names = list(map(str, range(width)))
         table = csv.read_csv(
-            pa.BufferReader(data),
+            pa.BufferReader(data.data),
             csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
-            csv.ParseOptions(delimiter=self.delimiter, invalid_row_handler=strike),
+            csv.ParseOptions(delimiter=self.delimiter),
             csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
-        regular[np.flatnonzero(regular)[struck]] = False
         return [
             c.chunk(0) if c.num_chunks == 1 else arrow.strings(c.to_pylist()) for c in table.columns
         ]

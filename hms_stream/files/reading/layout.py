@@ -13,6 +13,7 @@ from hms_stream.files.reading.options import NO_HEADER
 from hms_stream.files.reading.rows import DATE, HEADER_PREFIX, Row
 
 MOST_UNIT_ROWS = 4
+FEWEST_FIELDS = 2  # of a row that is padded: one with another delimiter has one
 REACH = 50  # a header lies within so many rows of the top, or of the first reading
 RIVAL_SHARE = 0.25  # of the commonest width's cells, for another width to be tried
 NO_UNIT = {"", "-", "--", "---", "mm"}  # missing values elsewhere, but units below a header
@@ -26,6 +27,8 @@ class Layout:
     header: Row | None = None  # with a cell for each column
     has_row_names: bool = False
     misfit: Row | None = None  # looks like the header, but has another width
+    is_padded: bool = False  # rows may leave out empty last fields
+    is_widened: bool = False  # no row of the head reaches the last name
 
     @cached_property
     def sound(self) -> list[Row]:
@@ -33,21 +36,28 @@ class Layout:
 
 
 def find_layout(
-    rows: Sequence[Row], header_line: int | None, codes: MissingCodes, aligned: bool = False
+    rows: Sequence[Row],
+    header_line: int | None,
+    codes: MissingCodes,
+    aligned: bool = False,
+    pads: bool = False,
 ) -> Layout:
-    """`aligned` says that spaces part the cells, so that a title falls into cells too."""
+    """`aligned` says that spaces part the cells, so that a title falls into cells too.
+
+    With `pads`, rows under a header may leave out empty last fields.
+    """
     rows = [row for row in rows if row.filled]
     if starts_with_labels([row for row in rows if not row.is_comment and any(row.is_number)]):
         rows = [replace(row, is_numbered=True) if row.may_be_numbered else row for row in rows]
     if header_line is None:
-        layouts = (_Search(rows, width, codes).layout(aligned) for width in _widths(rows))
+        layouts = (_Search(rows, width, codes, pads).layout(aligned) for width in _widths(rows))
         first = next(layouts)
         return first if first.header else next((one for one in layouts if one.header), first)
     below = [row for row in rows if row.line > header_line]
     header = next((row for row in rows if row.line == header_line), None)
     if header_line == NO_HEADER or header is None:
         return Layout(width=_widths(below)[0], body=below, above=[])
-    search = _Search(rows, _widths(below or [header])[0], codes)
+    search = _Search(rows, _widths(below or [header])[0], codes, pads)
     return search.under(header) or Layout(width=search.width, body=below, above=[], misfit=header)
 
 
@@ -58,6 +68,11 @@ def starts_with_labels(readings: list[Row]) -> bool:
 def _sound(rows: list[Row], width: int) -> list[Row]:
     """The rows that hold numbers and have the table's width."""
     return [row for row in rows if len(row) == width and any(row.is_number) and not row.is_comment]
+
+
+def _padded(row: Row, width: int) -> Row:
+    is_short = FEWEST_FIELDS <= len(row) < width
+    return replace(row, cells=row.cells + [""] * (width - len(row))) if is_short else row
 
 
 def _widths(rows: list[Row]) -> list[int]:
@@ -73,8 +88,8 @@ def _widths(rows: list[Row]) -> list[int]:
 class _Search:
     """For a table of one width."""
 
-    def __init__(self, rows: list[Row], width: int, codes: MissingCodes) -> None:
-        self.rows, self.width, self.codes = rows, width, codes
+    def __init__(self, rows: list[Row], width: int, codes: MissingCodes, pads: bool) -> None:
+        self.rows, self.width, self.codes, self.pads = rows, width, codes, pads
         self.sound = _sound(rows, width)
         self.value_columns = list(filter(self._holds_values, range(width)))
 
@@ -101,8 +116,6 @@ class _Search:
         names, has_row_names = header.as_header().cells, False
         if HEADER_PREFIX.fullmatch(names[0]) and len(names) == width + 1:
             names = names[1:]
-        if any(map(tidy, names[width:])):
-            return None
         if len(names) < width and not (sound and all(row.filled <= len(names) for row in sound)):
             if len(names) != width - 1 or not _have_row_names(sound, names[0]):
                 return None
@@ -110,13 +123,28 @@ class _Search:
         notes = list(takewhile(lambda row: self._is_note(row, header), below))
         notes = list(takewhile(lambda row: not _recurs(row, header, below), notes))
         notes = notes if sum(not row.is_comment for row in notes) <= MOST_UNIT_ROWS else []
+        body = below[len(notes) :]
+        if (named := Row(0, names).filled) > width and not self._may_widen(header, body):
+            return None
+        width = max(width, named)
         return Layout(
             width=width,
-            body=below[len(notes) :],
+            body=[_padded(row, width) for row in body] if self.pads else body,
             above=above + notes,
             header=replace(header, cells=(names + [""] * width)[:width]),
             has_row_names=has_row_names,
+            is_padded=self.pads,
+            is_widened=named > self.width and all(len(row) < named for row in body),
         )
+
+    def _may_widen(self, header: Row, body: list[Row]) -> bool:
+        """Whether more names than fields are a header, and no title above one."""
+        if not (self.pads and body and self.width >= FEWEST_FIELDS and any(body[0].is_value)):
+            return False
+        is_comment = header.is_comment and header.cells[0] != "#"  # which names a row's number
+        is_prose = is_comment or (header.is_spaced and not body[0].is_spaced)
+        is_row = len(body[0]) >= self.width or self._is_reading(body[0])
+        return is_row and not is_prose and not any(header.is_value)
 
     def _holds_values(self, column: int) -> bool:
         others = [row.cells[column] for row in self.sound if not row.is_value[column]]

@@ -55,7 +55,7 @@ class Marks:
         """Judge by all the rows of the head at once."""
         doubts = {}
         for index, name in enumerate(() if self._given else names):
-            cells = [(row.line, plain(row.cells[index])) for row in rows]
+            cells = [(row.line, plain(row.bare[index])) for row in rows]
             wholes = sorted({abs(float(cell)) for _, cell in cells if WHOLE.fullmatch(cell)})
             if len(wholes) > 1 and wholes[-1] < 1000:
                 self._wholes[name] = wholes[-2]  # the largest may be a code, such as 999

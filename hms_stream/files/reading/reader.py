@@ -10,11 +10,13 @@ from hms_stream.errors import HMSError
 from hms_stream.files.reading.bookmark import Bookmark, resumed
 from hms_stream.files.reading.chunk import Chunk
 from hms_stream.files.reading.delimited import find_form, read_delimited
+from hms_stream.files.reading.influx import influx_delimiter, read_influx
 from hms_stream.files.reading.jsonl import looks_like_json, read_jsonl, refuse_indented
 from hms_stream.files.reading.lines import Lines, Text, refuse_json_array
 from hms_stream.files.reading.names import ColumnNames
 from hms_stream.files.reading.opening import GLIMPSE, Input, open_input
 from hms_stream.files.reading.options import ReadOptions
+from hms_stream.files.reading.precedent import Precedent
 from hms_stream.files.reading.request import Request
 
 FORMAT_BY_START = {b"PAR1": "parquet", b"PK\x03\x04": "xlsx"}
@@ -31,6 +33,7 @@ def read(
     *,
     names: ColumnNames | None = None,
     resume: Bookmark | None = None,
+    precedent: Precedent | None = None,
 ) -> Iterator[Chunk]:
     """The rows of a file, or of standard input for "-", in chunks that are never empty.
 
@@ -44,6 +47,7 @@ def read(
             options=options or ReadOptions(),
             key=key,
             names=names or ColumnNames(),
+            precedent=precedent or Precedent(),
             growing=resume is not None,
         )
         chunks = filter(len, _read_any(request, input))
@@ -81,5 +85,7 @@ def _read_text(request: Request, text: Text, head: Lines, is_final: bool) -> Ite
     named_so = {".jsonl", ".ndjson"} & set(Path(request.source.lower()).suffixes[-2:])
     if kind == "jsonl" or (kind is None and (named_so or looks_like_json(head))):
         return read_jsonl(request, text)
+    if delimiter := influx_delimiter(request, head):
+        return read_influx(request, text, delimiter)
     form = find_form(request, head, is_final)
     return iter(()) if form is None else read_delimited(request, text, form)

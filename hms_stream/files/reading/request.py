@@ -16,6 +16,8 @@ from hms_stream.files.reading.chunk import Chunk
 from hms_stream.files.reading.names import ColumnNames, find_column, match_column
 from hms_stream.files.reading.notation import PADDING, MissingCodes
 from hms_stream.files.reading.options import ReadOptions
+from hms_stream.files.reading.precedent import Precedent
+from hms_stream.files.reading.rows import Row, with_quantities
 from hms_stream.runner.objects import MAX_FIELDS, MAX_NAME_LENGTH, key_text
 from hms_stream.runner.records import Records
 
@@ -31,11 +33,15 @@ class Request:
     options: ReadOptions
     key: str | None
     names: ColumnNames
+    precedent: Precedent
     growing: bool  # a last line that is cut short is left for a later run
 
     @cached_property
     def codes(self) -> MissingCodes:
         return MissingCodes(self.options.na_values)
+
+    def as_read(self, head: list[Row]) -> list[Row]:
+        return head if self.precedent.is_literal else with_quantities(head)
 
     def leave_for_later(self, line: int) -> None:
         log.warning(

@@ -4,7 +4,6 @@ import logging
 import re
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -13,15 +12,18 @@ import pyarrow as pa
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.reading import arrow
 from hms_stream.files.reading.chunk import Chunk
-from hms_stream.files.reading.layout import Layout, starts_with_labels
+from hms_stream.files.reading.grid import Grid
+from hms_stream.files.reading.layout import FEWEST_FIELDS, Layout, starts_with_labels
 from hms_stream.files.reading.lines import Lines
 from hms_stream.files.reading.marks import Marks
 from hms_stream.files.reading.names import fold, tidy
 from hms_stream.files.reading.notation import PADDING, is_number
 from hms_stream.files.reading.numbers import Columns, NumberReader
 from hms_stream.files.reading.options import Undecided
+from hms_stream.files.reading.padding import Padding
 from hms_stream.files.reading.request import Request
 from hms_stream.files.reading.rows import COMMENT, Row
+from hms_stream.files.reading.units import Units
 from hms_stream.runner.names import quoted
 
 TOTAL = r"^\s*(?i:(grand |sub)?totals?|summe|gesamt)\s*:?\s*$"
@@ -30,20 +32,6 @@ NOTHING = r"[^\s\S]"
 WORTH_SCANNING = 1 << 19  # bytes; small files and slow pipes are spared loading the compiled pass
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Grid:
-    """Consecutive rows, with a cell for each of the table's columns."""
-
-    lines: np.ndarray
-    columns: list[pa.Array]
-    # Rows of another width, whose cells in `columns` are empty.
-    misfits: dict[int, list[str]] = field(default_factory=dict)
-    # Rows whose fault is known already.
-    faults: dict[int, str] = field(default_factory=dict)
-    # A sheet's numbers, which need no reading; NaN in other cells.
-    numbers: np.ndarray | None = None
 
 
 class Table:
@@ -61,16 +49,23 @@ class Table:
         self._units = {_signature(row.cells) for row in units}
         self._units_due: set[tuple[str, ...]] = set()  # from a repeated header to the next record
         self._first_name = header[0] if layout.header and header and is_number(header[0]) else None
-        # A row may leave off last columns that have no name.
-        fewest = layout.header.filled if layout.header else layout.width
-        self.widths = range(max(fewest, 1), layout.width + 1)
+        # Any row may leave off last columns that have no name.
+        self.named = max(layout.header.filled if layout.header else layout.width, 1)
+        fewest = min(self.named, FEWEST_FIELDS) if layout.is_padded else self.named
+        self.widths = range(fewest, layout.width + 1)
+        self._padding = Padding(request.source, self._names, self.named, layout.sound)
+        self._hidden: set[str] = set()
+        self._may_scan = not self._first_name
         self._has_labels = starts_with_labels(layout.sound)
         self._totals = _totals_pattern(layout)
         self._marks = Marks(request.source, request.options.mark, delimiter)
         self._reader = NumberReader(self._marks, request.codes)
+        self._quantities = Units(request)
 
     def survey(self, rows: list[Row]) -> None:
         self._marks.survey(self._names, rows)
+        if not self._request.precedent.is_literal:
+            self._quantities.survey(self._names, self._layout.sound)
 
     def explain(self) -> None:
         """Say what was taken for granted."""
@@ -91,8 +86,14 @@ class Table:
             log.info(f"{source}: the header is one short, so the first field is the row's name.")
 
     def chunk(self, grid: Grid) -> Chunk:
+        bare, units = self._quantities.split(dict(zip(self._names, grid.columns, strict=True)))
+        numbers, is_text = self._read(bare, grid)
+        if self._layout.is_padded and (unfit := self._padding.unfit(grid, numbers, is_text)).any():
+            grid = grid.with_misfits(unfit)
+            numbers = {name: np.where(unfit, np.nan, values) for name, values in numbers.items()}
+            is_text = {name: rest for name in is_text if (rest := is_text[name] & ~unfit).any()}
         columns = dict(zip(self._names, grid.columns, strict=True))
-        numbers, is_text = self._read(columns, grid)
+        self._quantities.convert(columns, units, numbers, is_text, grid.lines)
         kept, faults = np.ones(len(grid.lines), bool), dict(grid.faults)
         after_filler = 0
         for row, cells in self._suspects(grid, numbers, is_text).items():
@@ -101,7 +102,7 @@ class Table:
             if row not in faults and self._is_filler(cells, grid.lines[row], row in grid.misfits):
                 kept[row], after_filler = False, row + 1
             elif row in grid.misfits:
-                width = self.widths[0] if len(cells) < self.widths[0] else self.widths[-1]
+                width = self.named if len(cells) < self.named else self.widths[-1]
                 many = "few" if len(cells) < width else "many"
                 faults.setdefault(row, f"too {many} fields: {len(cells):,} instead of {width:,}")
         if len(kept) > after_filler:
@@ -113,30 +114,35 @@ class Table:
             is_text = {name: text[kept] for name, text in is_text.items() if text[kept].any()}
             faults = {int(moved[row]): why for row, why in faults.items()}
         numbers = self._shown(numbers, is_text)
+        is_text = {name: text for name, text in is_text.items() if name in numbers}
         return self._request.chunk(grid.lines[kept], numbers, is_text, columns.__getitem__, faults)
 
     def scanned(self, lines: Lines, delimiter: str, grid: Callable[[], Grid]) -> Chunk | None:
         """The same as `chunk(grid())` but quicker, if these lines hold only plain numbers."""
-        if len(lines.data) < WORTH_SCANNING or self._first_name:
+        if len(lines.data) < WORTH_SCANNING or not self._may_scan:
             return None
         from hms_stream.files.reading.scanning import scan
 
         if (found := scan(lines, delimiter, list(map(self._marks.of, self._names)))) is None:
             return None
+        if not self._quantities.are_plain(numbers := dict(zip(self._names, found, strict=True))):
+            return None
         self._units_due.clear()
-        numbers = self._shown(dict(zip(self._names, found, strict=True)), {})
+        self._padding.observe(lines.numbers, numbers)
+        numbers = self._shown(numbers, {})
         columns = cache(lambda: dict(zip(self._names, grid().columns, strict=True)))
         return self._request.chunk(lines.numbers, numbers, {}, lambda name: columns()[name], {})
 
     def _shown(self, numbers: Columns, is_text: Columns) -> Columns:
         empty = {name for name in self._unnamed - is_text.keys() if np.isnan(numbers[name]).all()}
-        return {name: values for name, values in numbers.items() if name not in empty}
+        left_out = empty | self._hidden
+        return {name: values for name, values in numbers.items() if name not in left_out}
 
     def _read(self, columns: dict[str, pa.Array], grid: Grid) -> tuple[Columns, Columns]:
         if grid.numbers is None:
             return self._reader.read(columns, grid.lines)
         given = dict(zip(columns, grid.numbers.T, strict=True))
-        texts = {name: arrow.emptied(columns[name], ~np.isnan(given[name])) for name in columns}
+        texts = {name: arrow.filled(columns[name], ~np.isnan(given[name])) for name in columns}
         numbers, is_text = self._reader.read(texts, grid.lines)
         return {name: np.fmax(given[name], numbers[name]) for name in columns}, is_text
 
@@ -154,8 +160,7 @@ class Table:
             suspect |= arrow.matches(first, f"^{re.escape(self._first_name)}$")
         if not len(rows := np.flatnonzero(suspect)):
             return {}
-        cells = zip(*(arrow.take(column, rows).to_pylist() for column in grid.columns), strict=True)
-        return dict(zip(rows.tolist(), map(list, cells), strict=True)) | grid.misfits
+        return grid.cells(rows) | grid.misfits
 
     def _is_filler(self, cells: list[str], line: int, is_misfit: bool) -> bool:
         """An empty row, a comment, a row of totals, or the header over again with its units."""

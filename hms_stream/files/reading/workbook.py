@@ -20,13 +20,14 @@ from python_calamine import (
 from hms_stream.errors import HMSError
 from hms_stream.files.reading import arrow
 from hms_stream.files.reading.chunk import Chunk
+from hms_stream.files.reading.grid import Grid
 from hms_stream.files.reading.layout import Layout, find_layout
 from hms_stream.files.reading.lines import HEAD_LINES
 from hms_stream.files.reading.names import match_column, tidy
 from hms_stream.files.reading.opening import BLOCK
 from hms_stream.files.reading.request import Request
 from hms_stream.files.reading.rows import Row
-from hms_stream.files.reading.table import Grid, Table
+from hms_stream.files.reading.table import Table
 from hms_stream.runner.names import listed, quoted, suggestion
 
 MAX_UNPACKED_BYTES = 1 << 30
@@ -121,7 +122,7 @@ def _load(request: Request, book: CalamineWorkbook, name: str) -> tuple[list[lis
     top, left = sheet.start or (0, 0)
     rows = [row[left:] for row in sheet.to_python(skip_empty_area=False)]
     head = enumerate(rows[top : top + HEAD_LINES], top + 1)
-    texts = [Row(line, list(map(_text, row))) for line, row in head]
+    texts = request.as_read([Row(line, list(map(_text, row))) for line, row in head])
     layout = find_layout(texts, request.options.header_line, request.codes)
     if request.key is not None and layout.body:
         _spread_keys(request.key, sheet, rows, layout)

@@ -1,4 +1,4 @@
-"""What a replay saves beside its models: column names, missing-value codes and learned files."""
+"""What a replay saves beside its models: column names, codes, units and learned files."""
 
 import logging
 from collections.abc import Iterable, Mapping
@@ -6,10 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hms_stream.files.reading import ReadOptions
+from hms_stream.errors import HMSError
+from hms_stream.files.reading import Precedent, ReadOptions, match_column
+from hms_stream.files.reading.quantities import PLAIN, ratio, unit_of
 from hms_stream.files.replaying.ledger import Ledger
 from hms_stream.runner.checkpoint import SUFFIX, Checkpoint
+from hms_stream.runner.names import quoted
 from hms_stream.runner.runner import Runner
+from hms_stream.runner.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -19,10 +23,13 @@ def column_names(runner: Runner) -> list[str]:
     return [*filter(None, (settings.target, settings.key, *settings.ignore)), *runner.columns.seen]
 
 
-def position_of(runner: Runner, ledger: Ledger, na_values: Iterable[str]) -> dict[str, Any]:
+def position_of(
+    runner: Runner, ledger: Ledger, na_values: Iterable[str], precedent: Precedent
+) -> dict[str, Any]:
     return {
         "columns": column_names(runner),
         "na_values": sorted(set(na_values)),
+        "units": None if precedent.is_literal else precedent.units,
         "files": ledger.dump(),
     }
 
@@ -33,6 +40,29 @@ def with_saved_codes(reading: ReadOptions, position: Mapping[str, Any]) -> ReadO
     if saved:
         log.info(f"Reading with --na-values={','.join(saved)}, as saved with the state.")
     return replace(reading, na_values=(*reading.na_values, *saved))
+
+
+def saved_precedent(settings: Settings, *positions: Mapping[str, Any]) -> Precedent:
+    """How these states have read their files. One that kept no units reads cells as they stand."""
+
+    def matters(name: str) -> bool:
+        if settings.features is None:
+            return not any(match_column(ignored, [name]) for ignored in settings.ignore)
+        return any(match_column(used, [name]) for used in (settings.target, *settings.features))
+
+    precedent = Precedent(matters=matters)
+    for position in filter(None, positions):
+        precedent.is_literal |= position.get("units") is None
+        for name, tags in (position.get("units") or {}).items():
+            for tag, unit in tags.items():
+                first = precedent.units.setdefault(name, {}).setdefault(tag, unit)
+                one, other = sorted(map(unit_of, (first, unit)), key=PLAIN.__ne__)
+                if ratio(one, other) != 1 and matters(name):
+                    raise HMSError(
+                        f"One state has learned {quoted(tag or name)} in {first or 'no unit'} and "
+                        f"another in {unit or 'no unit'}. Replay their files into one state."
+                    )
+    return precedent
 
 
 def saved_position(folder: Path) -> dict[str, Any]:

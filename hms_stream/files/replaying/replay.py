@@ -12,7 +12,12 @@ from hms_stream.files.pacing import Pacer
 from hms_stream.files.reading import Chunk, ReadOptions
 from hms_stream.files.replaying.interrupts import Interrupted, Interrupts
 from hms_stream.files.replaying.ledger import Ledger
-from hms_stream.files.replaying.position import position_of, saved_position, with_saved_codes
+from hms_stream.files.replaying.position import (
+    position_of,
+    saved_position,
+    saved_precedent,
+    with_saved_codes,
+)
 from hms_stream.files.source import Source, check_columns, is_pipe
 from hms_stream.runner.results import Results
 from hms_stream.runner.runner import Runner
@@ -47,8 +52,9 @@ class Replay:
         with storage.reading(str(folder)):
             saved = saved_position(folder) if folder else {}
             known, reading = list(saved.get("columns", ())), with_saved_codes(reading, saved)
+            precedent = saved_precedent(settings, saved)
         self._na_values = reading.na_values
-        self._source = Source(paths, reading, settings.key, known, growing=folder is not None)
+        self._source = Source(paths, reading, settings.key, known, folder is not None, precedent)
         settings = spelled_as_in(self._source, settings)
         self._state = State(folder, settings) if folder else None
         self.runner = self._state.runner if self._state else Runner(settings)
@@ -116,7 +122,7 @@ class Replay:
         runner = self.runner
         if self._state and self._unsaved and runner.learned and not runner.columns.is_overfull:
             self._unsaved = False
-            position = position_of(runner, self._ledger, self._na_values)
+            position = position_of(runner, self._ledger, self._na_values, self._source.precedent)
             self._state.save(position, self.blobs | sink.blobs())
 
 

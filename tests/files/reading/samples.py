@@ -4,7 +4,11 @@ import io
 import sys
 from dataclasses import dataclass, field
 
+from hypothesis import settings
+
 from hms_stream.files.reading import ReadOptions, read
+
+repeatable = settings(deadline=None, derandomize=True, database=None)
 
 NAMES = ["time", "temp", "flow", "site"]
 ROWS = [

@@ -5,29 +5,28 @@ import lzma
 import random
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from hms_stream.errors import HMSError
 from hms_stream.files.reading import ReadOptions, read
-from tests.files.reading.samples import read_all, read_in_pieces
+from tests.files.reading.samples import read_all, read_in_pieces, repeatable
 
 START = "a,note,y\n1,x,2\n3,x,4\n"
-repeatable = settings(deadline=None, derandomize=True, database=None)
 
 
 def test_rows_of_another_width_are_faults_with_their_line(load):
-    result = load("Log\r\n\r\na,b,y\r\n1,2\r\n1,2,3\r\n\r\n1,2,3,4\r\noops\r\n4,5,6\r\n7,8,9\r\n")
+    result = load("Log\r\n\r\na,b,y\r\n1\r\n1,2,3\r\n\r\n1,2,3,4\r\noops\r\n4,5,6\r\n7,8,9\r\n")
     assert result.lines == [5, 9, 10]
     assert result.faults == {
-        4: "too few fields: 2 instead of 3",
+        4: "too few fields: 1 instead of 3",
         7: "too many fields: 4 instead of 3",
         8: "too few fields: 1 instead of 3",
     }
 
 
 def test_a_quoted_line_break_stays_in_its_cell_and_later_lines_keep_their_numbers(load):
-    result = load(START + '5,"two\n\nlines, ""quoted""",6\n7,8\n9,5" pipe,10\n')
+    result = load(START + '5,"two\n\nlines, ""quoted""",6\n7\n9,5" pipe,10\n')
     assert result.column("note") == ["x", "x", 'two\n\nlines, "quoted"', '5" pipe']
     assert (result.lines, list(result.faults)) == ([2, 3, 4, 8], [7])
 

@@ -1,0 +1,170 @@
+"""Which unit each column is read in: the first that the stream shows.
+
+In long form one column holds the values of many tags, and each tag has a unit of its own.
+"""
+
+import logging
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hms_stream.errors import HMSError
+from hms_stream.files.reading import arrow
+from hms_stream.files.reading.names import match_column
+from hms_stream.files.reading.numbers import Columns
+from hms_stream.files.reading.quantities import PLAIN, QUANTITY, Unit, ratio, unit_of, unit_shown
+from hms_stream.files.reading.request import Request
+from hms_stream.files.reading.rows import DATE, Row
+from hms_stream.runner.names import quoted
+
+VALUE_NAME = re.compile(r"(?i)_?(v|val|value|state|reading|wert|messwert|valeur|valor)")
+MOMENT = re.compile(rf"^{DATE.pattern}|\d:\d\d")
+ZERO = re.compile(r"\s*-?0*[.,]?0*\s*")  # it needs no unit, and shows none
+MOST_STRAYS, STRAY_REACH = 4, 1000  # more cells of another unit in so many lines are a change
+MOST_TAGS = 10_000
+
+Cells = Mapping[str, pa.Array]
+
+log = logging.getLogger(__name__)
+
+
+class Units:
+    """Of one file. Until it is surveyed, no column has any."""
+
+    def __init__(self, request: Request) -> None:
+        self._request, self._units = request, request.precedent.units
+        self._shown: dict[str, set[Unit | None]] = {}  # for the columns that may hold quantities
+        self._tags: dict[str, list[str]] = {}  # for a column of values: those that name the tag
+        self._assumed: dict[str, Unit] = {}  # where earlier files had bare numbers
+        self._strays: dict[tuple[str, str], list[int]] = defaultdict(list)
+        self._noted: set[str] = set()
+
+    def survey(self, names: Sequence[str], rows: Sequence[Row]) -> None:
+        """Tell labels from quantities, and keep a stray first cell from setting the unit."""
+        request, usual, labels = self._request, {}, []
+        key = request.key and match_column(request.key, names)
+        for index, name in enumerate(names):
+            cells = {row.cells[index]: row for row in rows}
+            shown = [
+                PLAIN if row.is_number[index] and index not in row.quantities else unit_shown(cell)
+                for cell, row in cells.items()
+                if not (cell in request.codes or ZERO.fullmatch(cell))
+            ]
+            unit = _usual([unit for unit in shown if unit])
+            words = sum(not one or not (one.is_known or one == unit) for one in shown)
+            if name != key and (words <= max(len(shown) - words, 1) or name in self._units):
+                self._shown[name] = set(shown)
+            if unit and name in self._shown:
+                usual[name] = unit
+            elif shown and not any(map(MOMENT.search, cells)):
+                labels.append(name)
+        for name, unit in usual.items():
+            if labels and (len(usual) == 1 or VALUE_NAME.fullmatch(name)):
+                self._tags[name] = labels
+            elif self._unit(name, "", unit) == PLAIN != unit and unit.factor == 1:
+                self._assumed[name] = unit
+                log.warning(
+                    f"{request.source}: {quoted(name)} is in {unit.name}. Its earlier numbers had "
+                    "no unit, and are taken to be in the same."
+                )
+
+    def split(self, columns: Cells) -> tuple[dict[str, pa.Array], Cells]:
+        """The columns without their units, and the units of those that have any."""
+        bare, units = dict(columns), {}
+        for name in self._shown:
+            cells = columns[name]
+            has_letters = arrow.string_parts(cells)[0].translate(None, b"0123456789.,+-eE ")
+            if has_letters and arrow.matches(cells, QUANTITY).any():
+                digits, units[name] = pc.extract_regex(cells, QUANTITY).flatten()
+                bare[name] = pc.coalesce(digits, cells)
+        return bare, units
+
+    def are_plain(self, numbers: Columns) -> bool:
+        """Whether these bare numbers stand as they are."""
+        return all(self._is_plain(name, numbers[name]) for name in self._shown)
+
+    def _is_plain(self, name: str, values: np.ndarray) -> bool:
+        if name not in self._tags and name not in self._units and self._sized(values).any():
+            self._unit(name, "", PLAIN)
+        return name not in self._tags and not self._units.get(name, {}).get("")
+
+    def _sized(self, values: np.ndarray) -> np.ndarray:
+        return (np.abs(values) > 0) & ~np.isin(values, self._request.codes.numbers)
+
+    def convert(
+        self, cells: Cells, units: Cells, numbers: Columns, is_text: Columns, lines: np.ndarray
+    ) -> None:
+        """Bring `numbers` into their columns' units. A cell that has another is text."""
+        for name in self._shown:
+            if name in units or not self._is_plain(name, numbers[name]):
+                factors = self._factors(name, cells, units.get(name), numbers[name], lines)
+                numbers[name] = numbers[name] * factors
+                if (foreign := np.isnan(factors)).any():
+                    is_text[name] = foreign | is_text.get(name, False)
+
+    def _factors(
+        self, name: str, cells: Cells, units: pa.Array | None, values: np.ndarray, lines: np.ndarray
+    ) -> np.ndarray:
+        factors, strays, rows = np.ones(len(lines)), [], self._sized(values)
+        alike = [cells[label] for label in self._tags.get(name, ())]
+        if units is not None:
+            rows |= (values == 0) & arrow.to_mask(units.is_valid())
+            alike += [units, pc.match_substring_regex(cells[name], "[.,]")]
+        for group in arrow.groups(alike, np.flatnonzero(rows)):
+            cell = cells[name][row := int(group[0])].as_py()
+            tag = " ".join(cells[label][row].as_py().strip() for label in self._tags.get(name, ()))
+            unit = PLAIN if units is None else unit_of(units[row].as_py() or "")
+            if unit != PLAIN and not (unit in self._shown[name] or unit_shown(cell)):
+                factors[group] = np.nan
+                continue
+            wanted = self._assumed.get(name) or self._unit(name, tag, unit)
+            factors[group] = factor = ratio(unit, wanted)
+            if np.isnan(factor):
+                strays += [(stray, tag, wanted) for stray in group.tolist()]
+            elif unit != wanted and name not in self._noted:
+                self._noted.add(name)
+                log.info(
+                    f"{self._request.source}, line {lines[row]}: {quoted(cell)} in {quoted(name)} "
+                    f"is read as {f'{values[row] * factor:g} {wanted.name}'.strip()}, and others "
+                    "like it."
+                )
+        for row, tag, wanted in sorted(strays) if self._request.precedent.matters(name) else ():
+            recent = self._strays[name, tag] = [*self._strays[name, tag][-MOST_STRAYS:], lines[row]]
+            if len(recent) > MOST_STRAYS and recent[-1] - recent[0] < STRAY_REACH:
+                raise self._changed(name, tag, wanted, cells[name][row].as_py(), recent)
+        return factors
+
+    def _unit(self, name: str, tag: str, shown: Unit) -> Unit:
+        """Tags share the unit of their base, since a column of qualities may be part of a tag."""
+        known = self._units.setdefault(name, {})
+        if tag in known:
+            return unit_of(known[tag])
+        others = map(unit_of, dict.fromkeys(known.values()) if shown.base else ())
+        unit = next((other for other in others if other.base == shown.base), shown)
+        if len(known) < MOST_TAGS or unit.name not in known.values():
+            known[tag] = unit.name
+        return unit
+
+    def _changed(self, name: str, tag: str, unit: Unit, cell: str, lines: list[int]) -> HMSError:
+        return HMSError(
+            f"{self._request.source}, line {lines[0]}: {quoted(name)} changes its unit"
+            f"{tag and ' for ' + quoted(tag)}. It began with {unit.name or 'none'}, but line "
+            f"{lines[-1]} has {quoted(cell)}. Export it in one unit throughout, or leave it out "
+            "with --ignore."
+        )
+
+
+def _usual(units: list[Unit]) -> Unit | None:
+    """The first of the commonest base. K is a thousand if enough others have no K."""
+    if not units:
+        return None
+    ((base, _),) = Counter(unit.base for unit in units).most_common(1)
+    units = [unit for unit in units if unit.base == base]
+    kelvins = units.count(unit_of("K"))
+    if base:
+        return units[0]
+    return PLAIN if len(units) - kelvins > min(MOST_STRAYS, kelvins / 5) else unit_of("K")
