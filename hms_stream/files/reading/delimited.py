@@ -134,7 +134,9 @@ def _best_split(request: Request, head: Lines, given: str | None) -> tuple[Split
 
 
 def _header_fit(layout: Layout) -> int:
-    if layout.header is None or (layout.width == 1 and set(layout.header.cells[0]) & {*DELIMITERS}):
+    """A name that holds a tab is no name, nor is a lone one that holds any delimiter."""
+    marks = {*DELIMITERS} if layout.width == 1 else {"\t"}
+    if layout.header is None or any(marks & {*name.strip()} for name in layout.header.cells):
         return 0
     return 1 if layout.has_row_names else 2
 

@@ -6,6 +6,7 @@ the table's width. So a stray quote spoils one row, not the rest of the file.
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -141,21 +142,22 @@ class Splitter:
         self, lines: Lines, regular: np.ndarray, counts: np.ndarray, widths: range
     ) -> list[pa.Array]:
         """Lines of other widths are struck from `regular`. The others' widths go in `counts`."""
-        data, sizes = np.frombuffer(lines.data, np.uint8), np.diff(lines.offsets)
-        parts, width = data == ord(self.delimiter), widths[-1]
+        data, sizes, width = np.frombuffer(lines.data, np.uint8), np.diff(lines.offsets), widths[-1]
+        with suppress(pa.ArrowInvalid):
+            return self._parse(data if regular.all() else data[np.repeat(regular, sizes)], width)
+        parts = data == ord(self.delimiter)
         if b'"' in lines.data:
-            quotes = (data == ord('"')) & np.repeat(regular, sizes)
-            parts &= ~np.logical_xor.accumulate(quotes)
+            parts &= ~np.logical_xor.accumulate((data == ord('"')) & np.repeat(regular, sizes))
         found = np.diff(np.searchsorted(np.flatnonzero(parts), lines.offsets)) + 1
         regular &= (widths[0] <= found) & (found <= width)
         counts[regular] = found[regular]
-        if not regular.any():
+        gaps = np.repeat(np.cumsum(sizes[regular]) - 1, width - found[regular])
+        padded = np.insert(data[np.repeat(regular, sizes)], gaps, ord(self.delimiter))
+        return self._parse(padded, width)
+
+    def _parse(self, data: np.ndarray, width: int) -> list[pa.Array]:
+        if not len(data):
             return [arrow.strings([])] * width
-        if not regular.all():
-            data = data[np.repeat(regular, sizes)]
-        if (lacking := width - found[regular]).any():
-            ends = np.cumsum(sizes[regular]) - 1
-            data = np.insert(data, np.repeat(ends, lacking), ord(self.delimiter))
         names = list(map(str, range(width)))
         table = csv.read_csv(
             pa.BufferReader(data.data),

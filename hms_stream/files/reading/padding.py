@@ -70,7 +70,7 @@ class Padding:
         if due.any() and not self._noted:
             self._noted, row = True, int(due.argmax())
             log.warning(
-                f"{self._source}: short rows are read as leaving out their last fields, as line "
-                f"{lines[row]} does {listed(self._names[widths[row] : self._named])}. If they lack "
-                "other fields, their values are in the wrong columns: mend those rows."
+                f"{self._source}: short rows are read as leaving out their last fields, so line "
+                f"{lines[row]} has no {listed(self._names[widths[row] : self._named])}. If such "
+                "rows lack other fields, their values are in the wrong columns: mend them."
             )

@@ -4,10 +4,9 @@ import logging
 import re
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
-import pyarrow as pa
 
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.reading import arrow
@@ -23,7 +22,7 @@ from hms_stream.files.reading.options import Undecided
 from hms_stream.files.reading.padding import Padding
 from hms_stream.files.reading.request import Request
 from hms_stream.files.reading.rows import COMMENT, Row
-from hms_stream.files.reading.units import Units
+from hms_stream.files.reading.units import Cells, Units
 from hms_stream.runner.names import quoted
 
 TOTAL = r"^\s*(?i:(grand |sub)?totals?|summe|gesamt)\s*:?\s*$"
@@ -86,13 +85,13 @@ class Table:
             log.info(f"{source}: the header is one short, so the first field is the row's name.")
 
     def chunk(self, grid: Grid) -> Chunk:
-        bare, units = self._quantities.split(dict(zip(self._names, grid.columns, strict=True)))
-        numbers, is_text = self._read(bare, grid)
+        columns = dict(zip(self._names, grid.columns, strict=True))
+        numbers, is_text, units = self._quantities.read(columns, partial(self._read, grid))
         if self._layout.is_padded and (unfit := self._padding.unfit(grid, numbers, is_text)).any():
             grid = grid.with_misfits(unfit)
             numbers = {name: np.where(unfit, np.nan, values) for name, values in numbers.items()}
             is_text = {name: rest for name in is_text if (rest := is_text[name] & ~unfit).any()}
-        columns = dict(zip(self._names, grid.columns, strict=True))
+            columns = dict(zip(self._names, grid.columns, strict=True))
         self._quantities.convert(columns, units, numbers, is_text, grid.lines)
         kept, faults = np.ones(len(grid.lines), bool), dict(grid.faults)
         after_filler = 0
@@ -138,7 +137,7 @@ class Table:
         left_out = empty | self._hidden
         return {name: values for name, values in numbers.items() if name not in left_out}
 
-    def _read(self, columns: dict[str, pa.Array], grid: Grid) -> tuple[Columns, Columns]:
+    def _read(self, grid: Grid, columns: Cells) -> tuple[Columns, Columns]:
         if grid.numbers is None:
             return self._reader.read(columns, grid.lines)
         given = dict(zip(columns, grid.numbers.T, strict=True))

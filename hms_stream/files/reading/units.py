@@ -6,7 +6,8 @@ In long form one column holds the values of many tags, and each tag has a unit o
 import logging
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -48,12 +49,10 @@ class Units:
         request, usual, labels = self._request, {}, []
         key = request.key and match_column(request.key, names)
         for index, name in enumerate(names):
-            cells = {row.cells[index]: row for row in rows}
-            shown = [
-                PLAIN if row.is_number[index] and index not in row.quantities else unit_shown(cell)
-                for cell, row in cells.items()
-                if not (cell in request.codes or ZERO.fullmatch(cell))
-            ]
+            cells = list(dict.fromkeys(row.cells[index] for row in rows))
+            sized = (c for c in cells if not (c in request.codes or ZERO.fullmatch(c)))
+            is_bare = all(row.is_number[index] and index not in row.quantities for row in rows)
+            shown = list(map(unit_shown, islice(sized, 1 if is_bare else None)))
             unit = _usual([unit for unit in shown if unit])
             words = sum(not one or not (one.is_known or one == unit) for one in shown)
             if name != key and (words <= max(len(shown) - words, 1) or name in self._units):
@@ -72,16 +71,25 @@ class Units:
                     "no unit, and are taken to be in the same."
                 )
 
-    def split(self, columns: Cells) -> tuple[dict[str, pa.Array], Cells]:
-        """The columns without their units, and the units of those that have any."""
-        bare, units = dict(columns), {}
-        for name in self._shown:
-            cells = columns[name]
-            has_letters = arrow.string_parts(cells)[0].translate(None, b"0123456789.,+-eE ")
-            if has_letters and arrow.matches(cells, QUANTITY).any():
-                digits, units[name] = pc.extract_regex(cells, QUANTITY).flatten()
-                bare[name] = pc.coalesce(digits, cells)
-        return bare, units
+    def read(
+        self, columns: Cells, read: Callable[[Cells], tuple[Columns, Columns]]
+    ) -> tuple[Columns, Columns, Cells]:
+        """What `read` makes of the columns without their units, and those units."""
+        bare, units = dict(columns), dict[str, pa.Array]()
+
+        def split(names: set[str]) -> bool:
+            found = [name for name in names if arrow.matches(columns[name], QUANTITY).any()]
+            for name in found:
+                digits, units[name] = pc.extract_regex(columns[name], QUANTITY).flatten()
+                bare[name] = pc.coalesce(digits, columns[name])
+            return bool(found)
+
+        # Most columns have no units, and are searched only if they turn out to hold text.
+        split(likely := {name for name, shown in self._shown.items() if shown - {PLAIN, None}})
+        numbers, is_text = read(bare)
+        if split((is_text.keys() & self._shown.keys()) - likely):
+            numbers, is_text = read(bare)
+        return numbers, is_text, units
 
     def are_plain(self, numbers: Columns) -> bool:
         """Whether these bare numbers stand as they are."""
