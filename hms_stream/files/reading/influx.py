@@ -8,6 +8,7 @@ from itertools import groupby
 from operator import itemgetter
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from hms_stream.errors import HMSError
@@ -18,18 +19,17 @@ from hms_stream.files.reading.fields import Splitter
 from hms_stream.files.reading.grid import Grid
 from hms_stream.files.reading.layout import Layout
 from hms_stream.files.reading.lines import Lines
+from hms_stream.files.reading.names import tidy
 from hms_stream.files.reading.request import Request
 from hms_stream.files.reading.rows import Row
 from hms_stream.files.reading.table import Table
 from hms_stream.runner.names import listed
 
-# Patterns for Arrow and Python. A file that only has columns named result and table is no export.
-HEADER = (
-    r'^(?:"")?[,;\t]"?result"?[,;\t]"?table"?[,;\t]'
-    r'|^"?result"?[,;\t]"?table"?(?:[,;\t].*)?[,;\t]"?_(?:time|value|field|measurement)\b'
-)
+# These patterns suit both Python and Arrow.
+HEADER = r"\bresult\b.*\btable\b|\btable\b.*\bresult\b"  # of lines that may be one
 ANNOTATION = r'^"?#(?:group|datatype|default)\b'
 ERROR = r'^(?:"")?[,;\t]"?error"?[,;\t]"?reference\b'
+OWN_NAMES = {"_time", "_value", "_field", "_measurement"}
 REACH = 12  # lines, within which the first header stands
 
 log = logging.getLogger(__name__)
@@ -39,10 +39,15 @@ def influx_delimiter(request: Request, head: Lines) -> str | None:
     """None unless the file is such an export."""
     if request.precedent.is_literal or request.options.header is not None:
         return None
-    for text in map(head.text, range(min(len(head), REACH))):
-        if re.match(HEADER, text):
-            return next(character for character in text if character in ",;\t")
-    return None
+    texts = [text for text in map(head.text, range(len(head[:REACH]))) if re.search(HEADER, text)]
+    return next((d for text in texts for d in ",;\t" if _is_header(Splitter(d).split(text))), None)
+
+
+def _is_header(cells: list[str] | None) -> bool:
+    """A file that merely has columns named result and table is no export."""
+    names = list(map(tidy, cells or ()))
+    is_marked = names[:3] == ["", "result", "table"] or not OWN_NAMES.isdisjoint(names)
+    return is_marked and "result" in names and "table" in names
 
 
 def read_influx(request: Request, text: Iterable[Lines], delimiter: str) -> Iterator[Chunk]:
@@ -61,23 +66,24 @@ def _runs(
     table, defaults = None, list[str]()
     for lines in text:
         texts, start = arrow.strings_at(lines.data, lines.offsets), 0
-        marks = np.flatnonzero(arrow.matches(texts, f"{HEADER}|{ANNOTATION}|{ERROR}")).tolist()
-        for row in [*marks, len(lines)]:
+        for row in np.flatnonzero(arrow.matches(texts, f"{HEADER}|{ANNOTATION}|{ERROR}")).tolist():
+            cells = splitter.split(line := lines.text(row)) or [""]
+            if not (_is_header(cells) or re.match(f"{ANNOTATION}|{ERROR}", line)):
+                continue
             if table and start < row:
                 yield table, lines[start:row]
-            if row == len(lines):
-                break
-            line, start = lines.text(row), row + 1
+            cells, start = list(map(tidy, cells)), row + 1
             if re.match(ERROR, line):
                 raise HMSError(
                     f"{request.source}, line {lines.first + row}: InfluxDB reports an error here, "
                     "so the export is not whole. Export it again, or delete from that line on."
                 )
-            cells = splitter.split(line) or []
-            if cells and not re.match(ANNOTATION, line):
-                table, defaults = (Row(lines.first + row, cells), defaults), []
-            elif cells[:1] == ["#default"]:
+            if cells[0] == "#default":
                 defaults = ["", *cells[1:]]
+            elif _is_header(cells):
+                table, defaults = (Row(lines.first + row, cells), defaults), []
+        if table and start < len(lines):
+            yield table, lines[start:]
 
 
 class _Table(Table):
@@ -92,16 +98,17 @@ class _Table(Table):
         pairs = zip(self._names, header, strict=True)
         self._hidden = {name for name, cell in pairs if cell in own - {request.key}}
         self._defaults, self._results = defaults[: layout.width], seen
-        self._result = int(header[0] == "")
+        self._result, self._table = header.index("result"), header.index("table")
         self._may_scan = False
 
     def chunk(self, grid: Grid) -> Chunk:
         columns = list(grid.columns)
-        is_empty = [arrow.to_numpy(pc.binary_length(cells)) == 0 for cells in columns]
-        is_row = ~is_empty[self._result + 1] | ~is_empty[-1]
+        is_row = ~_is_empty(columns[self._table]) | ~_is_empty(columns[-1])
         for index, default in enumerate(self._defaults):
             if default:
-                columns[index] = arrow.filled(columns[index], is_empty[index] & is_row, default)
+                columns[index] = arrow.filled(
+                    columns[index], _is_empty(columns[index]) & is_row, default
+                )
         before = len(self._results)
         if before < 2 and self._names[self._result] in self._hidden:
             self._results |= set(columns[self._result].unique().to_pylist()) - {""}
@@ -111,3 +118,7 @@ class _Table(Table):
                 "are read as one stream. If they are of the same fields, export only one."
             )
         return super().chunk(replace(grid, columns=columns))
+
+
+def _is_empty(cells: pa.Array) -> np.ndarray:
+    return ~arrow.to_mask(pc.binary_length(cells).cast(pa.bool_()))

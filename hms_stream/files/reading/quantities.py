@@ -13,7 +13,7 @@ SIGNS = "%‰€°ºµ\u03bc\u03a9\u2126℃℉"
 # Suits both Python and Arrow. A unit is one word, and no exponent.
 QUANTITY = (
     rf"^\s*(?P<digits>[-+−]?[\d.,]*\d(?:[{GROUP_MARKS}]\d{{3}}[\d.,]*)*(?:[eE][-+]?\d+)?)"
-    rf"(?P<unit>{SPACE}*(?:° |[A-Za-z{SIGNS}])[\w{SIGNS}²³/·]{{0,15}})\s*$"
+    rf"(?P<unit>{SPACE}*(?:° |[A-Za-z{SIGNS}])[\w{SIGNS}²³/·]{{0,15}})(?:\s|{SPACE})*$"
 )
 PREFIXES = {"": 1.0, "n": 1e-9, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "c": 1e-2, "h": 1e2, "k": 1e3}
 PREFIXES |= {"K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}

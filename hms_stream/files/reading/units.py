@@ -20,7 +20,7 @@ from hms_stream.files.reading.numbers import Columns
 from hms_stream.files.reading.quantities import PLAIN, QUANTITY, Unit, ratio, unit_of, unit_shown
 from hms_stream.files.reading.request import Request
 from hms_stream.files.reading.rows import DATE, Row
-from hms_stream.runner.names import quoted
+from hms_stream.runner.names import listed, quoted
 
 VALUE_NAME = re.compile(r"(?i)_?(v|val|value|state|reading|wert|messwert|valeur|valor)")
 MOMENT = re.compile(rf"^{DATE.pattern}|\d:\d\d")
@@ -62,8 +62,12 @@ class Units:
             elif shown and not any(map(MOMENT.search, cells)):
                 labels.append(name)
         for name, unit in usual.items():
-            if labels and (len(usual) == 1 or VALUE_NAME.fullmatch(name)):
+            has_units = self._shown[name] - {PLAIN, None} or any(self._units.get(name, ()))
+            if has_units and labels and (len(usual) == 1 or VALUE_NAME.fullmatch(name)):
                 self._tags[name] = labels
+                log.info(
+                    f"{request.source}: {quoted(name)} may have a unit for each {listed(labels)}."
+                )
             elif self._unit(name, "", unit) == PLAIN != unit and unit.factor == 1:
                 self._assumed[name] = unit
                 log.warning(

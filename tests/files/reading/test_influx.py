@@ -56,3 +56,8 @@ def test_several_results_get_a_warning(load, caplog):
 def test_a_query_that_failed_halfway_is_refused(load):
     with pytest.raises(HMSError, match="line 7: InfluxDB reports an error"):
         load(table(["_time", "temp"], 1) + ",error,reference\n,out of memory,\n")
+
+
+def test_an_export_that_was_saved_anew_is_still_one(load):
+    content = f"_time; table; temp; result\n{TIME}; 0; 20,5; _result\n"
+    assert load(content).rows == [{"_time": TIME, "temp": 20.5}]
