@@ -74,6 +74,7 @@ def consume(
     consumer: ConsumerFlags,
     operator: flags.OperatorFlags,
     time: flags.TimeFlags,
+    join: flags.JoinFlags,
     as_json: flags.Json = False,
 ) -> None:
     """Learn from a Kafka topic. It may be killed at any time, and loses nothing."""
@@ -83,7 +84,7 @@ def consume(
 
     check_state(consumer.state)
     options = asdict(broker) | asdict(columns) | asdict(consumer) | asdict(operator.options())
-    options |= asdict(time) | {"time": time.timing().columns}
+    options |= asdict(time) | asdict(join) | {"time": time.timing().columns}
     options["features"] = None if columns.features is None else comma_separated(columns.features)
     options["ignore"] = comma_separated(columns.ignore)
     try:

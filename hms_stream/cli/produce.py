@@ -1,7 +1,11 @@
 """hms-stream produce"""
 
+from collections.abc import Callable
 from dataclasses import asdict
+from itertools import count
 from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
 
 from hms_stream.cli import flags
 from hms_stream.cli.consume import BrokerFlags
@@ -13,6 +17,9 @@ if TYPE_CHECKING:
 
 ROWS_AT_ONCE = 2000  # as Python objects, which are large
 
+Fields = dict[str, object]
+Form = Callable[[Fields], list[Fields]]  # a row's messages
+
 
 def produce(
     files: flags.Files,
@@ -23,11 +30,20 @@ def produce(
         str | None,
         flags.flag("COL", "The messages' key. Without one, all rows go to the first partition."),
     ] = None,
+    long: Annotated[
+        bool, Option("--long", help="Send a message for each reading: its time, tag and value.")
+    ] = False,
+    sort: Annotated[bool, Option("--sort", help="Send rows in the order of their time.")] = False,
     strict: flags.Strict = False,
 ) -> None:
     """Send the rows of files to a Kafka topic, as JSON objects."""
     from hms_stream.cli.progress import ProgressBar
+    from hms_stream.files.ordering.order import Order
+    from hms_stream.files.ordering.scout import Scout, time_in
+    from hms_stream.files.ordering.spans import Spans
+    from hms_stream.files.ordering.timeline import Timeline
     from hms_stream.files.pacing import Pace, Pacer
+    from hms_stream.files.reading import Precedent
     from hms_stream.files.source import Source
     from hms_stream.kafka.options import ClientOptions
     from hms_stream.kafka.producing import sending_rows
@@ -35,29 +51,47 @@ def produce(
 
     options = ClientOptions(broker.bootstrap_servers, broker.kafka_options, broker.kafka_config)
     pacer = Pacer(Pace(**asdict(pace)))
-    source = Source(files, reading.options(), key)
-    if key is not None:
-        source.column(key, "--key")
+    source = Source(files, reading.options(), key, precedent=Precedent(matters=lambda name: False))
+    key = key and source.column(key, "--key")
+    time: list[str] = []
+    if long or sort:
+        named = pace.time_column and [source.column(pace.time_column, "--time-column")]
+        time = named or time_in(source.peek(files[0]), key)
+    form = long_form(time, key) if long else lambda fields: [fields]
+    order = Order(source, Scout(source), Timeline(time, None, "", None), sort, Spans())
     with sending_rows(options, broker.topic) as sender, ProgressBar(files, hidden=False) as bar:
-        for number, path in enumerate(files):
-            for chunk in source.read(path):
-                bar.read(number, chunk)
-                pieces = (chunk[i : i + ROWS_AT_ONCE] for i in range(0, len(chunk), ROWS_AT_ONCE))
-                for piece in pacer.release(pieces):
-                    send(sender, piece, strict)
-                    bar.learned(len(piece))
+        for number, chunk in order.all_chunks():
+            bar.read(number, chunk)
+            pieces = (chunk[i : i + ROWS_AT_ONCE] for i in range(0, len(chunk), ROWS_AT_ONCE))
+            for piece in pacer.release(pieces):
+                send(sender, piece, strict, form)
+                bar.learned(len(piece))
     skipped = f", and skipped {counted(sender.skipped, 'bad row')}" if sender.skipped else ""
     print(f"Sent {counted(sender.sent, 'message')} to {broker.topic}{skipped}.")
 
 
-def send(sender: "RowSender", chunk: "Chunk", strict: bool) -> None:
+def send(sender: "RowSender", chunk: "Chunk", strict: bool, form: Form) -> None:
     records = chunk.records
     keys = records.keys or [None] * len(chunk)
     for row, (fields, key) in enumerate(zip(chunk.rows(), keys, strict=True)):
-        place = f"{records.source}, line {records.positions[row]}"
+        place = f"{records.source_of(row)}, line {records.positions[row]}"
         if row not in records.faults:
-            sender.send(fields, key, place)
+            for message in form(fields):
+                sender.send(message, key, place)
         elif strict:
             raise HMSError(f"{place}: {records.faults[row]}. The rows before it were sent.")
         else:
             sender.skip(place, records.faults[row])
+
+
+def long_form(time: list[str], key: str | None) -> Form:
+    """Rows without a time are numbered in its place, so that their readings find each other."""
+    numbers = count(1)
+
+    def messages(fields: Fields) -> list[Fields]:
+        shared = {name: fields.get(name) for name in time} or {"time": next(numbers)}
+        shared |= {key: fields.get(key)} if key else {}
+        readings = ((n, v) for n, v in fields.items() if n not in shared and v is not None)
+        return [shared | {"tag": name, "value": value} for name, value in readings]
+
+    return messages

@@ -30,7 +30,7 @@ import numpy as np
 from hms_stream.errors import HMSError
 
 MAGIC = b"HMSSTATE"
-VERSION = 2
+VERSION = 3
 PREFIX = struct.Struct("<8sIIQ")
 CHECKSUM = struct.Struct("<I")
 DTYPES = ("<f8", "<f4", "<i8", "|u1", "|b1")

@@ -130,7 +130,7 @@ class Predictor:
         joiner.times.order, before = self._times.order, 0
         timeline = Timeline(shape.time, self._times.order, self.target, shape)
         order = Order(source, scout, timeline, None, Spans())
-        for chunk in order.all_chunks():
+        for _, chunk in order.all_chunks():
             rows = chunk.records
             if rows.rows is None:
                 rows = replace(rows, rows=np.arange(len(rows)) + before + 1)

@@ -4,6 +4,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from hms_stream.kafka.options import ClientOptions, Given
 from hms_stream.kafka.outputs import Topics
 from hms_stream.messages.formats import Decoder, Format
 from hms_stream.report.notes import nothing_learned
-from hms_stream.runner.settings import MAX_KEYS, Settings, Timing
+from hms_stream.runner.settings import MAX_KEYS, Joining, Settings, Timing
 from hms_stream.runner.state import check_folder, saved_runners
 from hms_stream.runner.summary import summarize
 
@@ -74,6 +75,11 @@ class HMSConsumer:
         no_time: bool = False,
         timezone: str | None = None,
         date_order: str | None = None,
+        tag: str | None = None,
+        value: str | None = None,
+        max_age: float | str | timedelta | None = None,
+        max_delay: float | str | timedelta | None = None,
+        join: bool | None = None,
         message_format: str = "auto",
         schema_registry: str | None = None,
         avro_schema: StrPath | None = None,
@@ -123,6 +129,7 @@ class HMSConsumer:
             timing=Timing(
                 columns=_names(time or ()), off=no_time, zone=timezone, date_order=date_order
             ),
+            joining=Joining(tag=tag, value=value, max_age=max_age, max_delay=max_delay, join=join),
             options=options,
         )
         self._job = Job(

@@ -1,5 +1,6 @@
 """Kafka's messages as the runner's records."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -35,6 +36,25 @@ class Sources:
 
     def __getitem__(self, rows: slice) -> Self:
         return type(self)(self.messages[rows], self.places[rows], self.objects[rows])
+
+    def of(self, records: Records, given: Counter[int]) -> Self:
+        """For the records that these rows gave. `given` counts those of each offset so far.
+
+        A joined record belongs to the message that completed it.
+        """
+        if records.objects is None or records.origins is None:
+            first = 0 if records.origins is None else int(records.origins[0])
+            whole = self[first : first + len(records)]
+            if len(whole.messages) < len(self.messages):  # joining may begin within that message
+                given[whole.messages[-1].offset] = (whole.places[-1] or 0) + 1
+            return whole
+        messages, places, found = [], list[int | None](), []
+        for row, one in zip(records.origins.tolist(), records.objects, strict=True):
+            messages.append(message := self.messages[row])
+            places.append(given[message.offset])
+            given[message.offset] += 1
+            found.append(Fault(one.reason, self.value(row)) if isinstance(one, Fault) else one)
+        return type(self)(messages, places, found)
 
     def where(self, row: int) -> dict[str, int]:
         return {"offset": self.messages[row].offset, "part": self.places[row] or 0}

@@ -1,11 +1,15 @@
 """Tell the user about bad messages: early, and at a bounded rate."""
 
 import logging
+import re
 import time
 from collections import Counter
 
 from hms_stream.kafka.messages import Sources
 from hms_stream.messages.looks import REMEDIES
+from hms_stream.report.joining import doubts
+from hms_stream.runner.joining.shape import tags_in
+from hms_stream.runner.joining.summary import about_the_feed
 from hms_stream.runner.names import MOST_LISTED, did_you_mean, listed, quoted
 from hms_stream.runner.records import Records
 from hms_stream.runner.results import Results
@@ -31,6 +35,9 @@ class Notices:
         self._clock: list[str] = []
         self._unused: Counter[str] = Counter()
         self._fields: dict[str, None] = {}
+        self._runners: dict[str, Runner] = {}  # those with news since their doubts were voiced
+        self._voiced: set[str] = set()
+        self._doubts_due = time.monotonic() + ENOUGH_SECONDS
 
     def observe(self, runner: Runner, sources: Sources, records: Records, results: Results) -> None:
         for row, reason in sorted(results.refused.items()):
@@ -45,6 +52,7 @@ class Notices:
         if runner.times.columns and runner.times.columns != self._clock:
             self._clock = runner.times.columns
             log.info(f"The time is taken from {listed(self._clock)}.")
+        self._runners[records.source] = runner
         if not self._is_judged:
             self._first_seen_at = self._first_seen_at or time.monotonic()
             self._messages += len(records)
@@ -52,12 +60,25 @@ class Notices:
             if not runner.learned:  # a soft sensor that has a model may do without targets
                 self._unused[NO_TARGET] += len(records) - len(results.refused)
             if len(self._fields) < MOST_FIELDS:
-                self._fields |= dict.fromkeys(records.numbers)
+                self._fields |= dict.fromkeys([*records.numbers, *tags_in(records, self._settings)])
+                if joiner := runner.join.joiner:
+                    self._fields |= dict.fromkeys(sorted(joiner.reader.unwanted))
 
     def tick(self) -> None:
         has_waited = time.monotonic() - self._first_seen_at > ENOUGH_SECONDS
         if self._messages >= ENOUGH_MESSAGES or has_waited:
             self._judge()
+        if time.monotonic() > self._doubts_due:
+            self._voice_doubts()
+
+    def _voice_doubts(self) -> None:
+        """Each kind once. A consumer may run for months before it prints its summary."""
+        runners, self._runners = list(self._runners.values()), {}
+        self._doubts_due = time.monotonic() + QUIET_SECONDS
+        for doubt in doubts(about_the_feed(runners)) if runners else ():
+            if (kind := re.sub(r"[\d,]+ \w+", "", doubt)) not in self._voiced:
+                self._voiced.add(kind)
+                log.warning("%s", doubt)
 
     def finish(self) -> None:
         self._judge()

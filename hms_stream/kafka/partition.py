@@ -3,6 +3,7 @@
 import logging
 import time
 import zlib
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from hms_stream.errors import HMSError
@@ -27,7 +28,7 @@ class Partition:
         # Messages that were all bad in one format may be good in another.
         if (
             runner.records
-            and not runner.keyed.ids
+            and not (runner.keyed.ids or runner.join.joiner)
             and position.get("format") != job.format.checksum
         ):
             log.info(f"Starting {self.name} afresh: its other format had read nothing.")
@@ -97,8 +98,10 @@ class Partition:
                 return
             messages = [message for message in messages if message.offset >= self.offset]
         if messages:
-            for sources, records in to_runs(messages, self.name, self._job.settings, decode):
-                yield sources, records, self.state.runner.feed(records)
+            given: Counter[int] = Counter()
+            for sources, rows in to_runs(messages, self.name, self._job.settings, decode):
+                for records, results in self.state.runner.take(rows):
+                    yield sources.of(records, given), records, results
             self.offset, self._last = messages[-1].offset + 1, _fingerprint(messages[-1])
 
     def save(self) -> None:

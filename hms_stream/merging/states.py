@@ -12,7 +12,7 @@ from msgspec import structs
 
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.replaying.ledger import Ledger
-from hms_stream.files.replaying.position import position_of, unpacks
+from hms_stream.files.replaying.position import position_of, saved_precedent
 from hms_stream.files.saved import UNNAMED, load_saved
 from hms_stream.files.writing.kept_rows import KeptRows
 from hms_stream.merging.named import merge_models
@@ -54,6 +54,7 @@ def merge_states(paths: Sequence[Path], folder: Path, target: str | None) -> Run
     if runner.settings.target == UNNAMED:
         raise HMSError("A model saved from Python does not name its target. Add --target COL.")
 
+    precedent = saved_precedent(runner.settings, *(part.position for part in parts))
     ledger, rows, rows_before = Ledger({}), KeptRows(runner, None), 0
     starts = np.zeros(len(runner.keyed.ids), np.int64)
     for part in parts:
@@ -69,8 +70,7 @@ def merge_states(paths: Sequence[Path], folder: Path, target: str | None) -> Run
     state.runner = runner
     codes = [code for part in parts for code in part.position.get("na_values", ())]
     spans = [strand for part in parts for strand in part.position.get("spans", ())]
-    unpack = all(unpacks(part.position) for part in parts)
-    position = position_of(runner, ledger, codes, unpack) | {"spans": spans}
+    position = position_of(runner, ledger, codes, precedent) | {"spans": spans}
     state.save(position, {"rows": rows.to_bytes()})
     return runner
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hms_stream.report.text import counted, joined, shortened
-from hms_stream.runner.joining.joiner import MOST_READINGS, TOO_LATE
+from hms_stream.runner.joining.joiner import MOST_READINGS
 
 Summary = dict[str, Any]
 MANY = 0.02  # of the rows
@@ -39,10 +39,10 @@ def doubts(summary: Summary) -> Iterator[str]:
             "is sent only on change, or on a slower clock, give --join to use its latest value."
         )
     if about := summary["joined"]:
-        yield from _of_joining(about, summary)
+        yield from _of_joining(about)
 
 
-def _of_joining(about: Summary, summary: Summary) -> Iterator[str]:
+def _of_joining(about: Summary) -> Iterator[str]:
     if not about["time"]:
         yield (
             "No time was found, so each target is joined to the readings that came before it. If "
@@ -60,7 +60,7 @@ def _of_joining(about: Summary, summary: Summary) -> Iterator[str]:
             "since the time runs backwards between tags. Only a file is sorted, not a pipe or a "
             "topic: replay a file with --sort, or have the tags sent in the order of their times."
         )
-    if late := summary["skipped_by_reason"].get(TOO_LATE):
+    if late := about["too_late"]:
         yield (
             f"{counted(late, 'target')} came too late to be learned. To wait longer, raise "
             f"--max-delay: the buffer holds up to {MOST_READINGS:,} readings. If the time runs "

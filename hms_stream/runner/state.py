@@ -162,7 +162,8 @@ def _goes_on(path: Path, head: Saved, settings: Settings) -> bool:
                 f"{'; '.join(differences)}. Use the same settings to go on with it, or another "
                 "--state folder to start afresh."
             )
-    return not differences
+        is_mended = not head.meta["learned"] and settings.joining != saved.joining
+    return not (differences or (is_mended and head.meta["records"]))
 
 
 def _restore(

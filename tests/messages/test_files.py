@@ -88,7 +88,7 @@ def test_a_state_that_read_lines_as_they_stand_goes_on_so(monkeypatch):
         patch.setattr(
             replay,
             "position_of",
-            lambda *all: {n: v for n, v in position.position_of(*all).items() if n != "unpack"},
+            lambda *all: {n: v for n, v in position.position_of(*all).items() if n != "units"},
         )
         assert run(messages[:100], "payload.temp", "--state", "state").code == 0
     for count in 200, 300:

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
 
 from hms_stream.errors import HMSError
 from hms_stream.files.ordering.scout import Scout
@@ -37,12 +36,12 @@ class Order:
             return True
         return self.timeline.look_at(self._scout.chunks(path))[1]
 
-    def all_chunks(self) -> Iterator[Chunk]:
-        """For a caller that keeps no state."""
+    def all_chunks(self) -> Iterator[tuple[int, Chunk]]:
+        """For a caller that keeps no state. Each with the number of its file."""
         source, paths = self._source, self._source.paths
         if not any(map(is_pipe, paths)) and self.must_sort(paths[0], len(paths) == 1):
-            return self.sorted(paths, lambda first: None)
-        return chain.from_iterable(map(source.read, paths))
+            return ((len(paths) - 1, chunk) for chunk in self.sorted(paths, lambda first: None))
+        return ((n, chunk) for n, path in enumerate(paths) for chunk in source.read(path))
 
     def sorted(self, paths: Sequence[str], check: Callable[[Chunk], None]) -> Iterator[Chunk]:
         """Without the rows of times that were learned. `check` sees each file's first chunk."""

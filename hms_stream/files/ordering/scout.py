@@ -14,7 +14,14 @@ from hms_stream.files.reading import Chunk, match_column
 from hms_stream.files.source import Source, is_pipe
 from hms_stream.named.timestamps import read_text
 from hms_stream.runner.joining.rows import Row, rows_of, values_of
-from hms_stream.runner.joining.shape import TAG_NAME, Evidence, Shape, by_name, shows_target
+from hms_stream.runner.joining.shape import (
+    TAG_NAME,
+    Evidence,
+    Shape,
+    by_name,
+    shows_target,
+    tags_in,
+)
 from hms_stream.runner.joining.trial import MOST_CELLS, REVIEWS
 from hms_stream.runner.objects import key_text
 from hms_stream.runner.records import Records
@@ -40,7 +47,7 @@ class Scout:
     """Reads with a source of its own, in silence: the real reading says what is amiss."""
 
     def __init__(self, source: Source) -> None:
-        self._source = source
+        self._source = source.twin()
 
     def chunks(self, path: str) -> Iterator[Chunk]:
         chunks = self._source.read(path)
@@ -70,6 +77,12 @@ class Scout:
                 if targets >= PIECE and count and len(rows) > 2 * targets:
                     break
         return _findings(rows, settings, tags, targets)
+
+
+def time_in(first: Chunk | None, key: str | None) -> list[str]:
+    """The time's columns, for a caller that has no target."""
+    rows = [*filter(None, rows_of(first.records[: HEAD_ROWS // 8]))] if first else []
+    return Evidence(rows, Settings(target="", key=key)).time if rows else []
 
 
 def _findings(rows: list[Row], settings: Settings, tags: dict[str, None], targets: int) -> Findings:
@@ -147,15 +160,6 @@ def may_be_long(records: Records, settings: Settings) -> bool:
     repeats = (len(set(column)) < len(records) for column in records.texts.values())
     is_named = any(map(TAG_NAME.search, records.texts))
     return bool(settings.joining.tag or (has_value and (is_named or any(repeats))))
-
-
-def tags_in(records: Records, settings: Settings) -> list[str]:
-    """For the user who has mistyped one."""
-    if match_column(settings.target, records.numbers) or not by_name(list(records.numbers)):
-        return []
-    columns = [settings.joining.tag] if settings.joining.tag else records.texts
-    named = [n for n in columns if n in records.texts and (TAG_NAME.search(n) or len(columns) < 2)]
-    return [cell.strip() for name in named for cell in dict.fromkeys(records.texts[name]) if cell]
 
 
 def _wordy(records: Records) -> list[str]:

@@ -34,7 +34,7 @@ def looks_like_json(head: Lines) -> bool:
     return any(objects) and (objects[0] or 2 * sum(objects) >= len(objects))
 
 
-def looks_like_influx(head: Lines) -> bool:
+def looks_like_line_protocol(head: Lines) -> bool:
     lines = influx.lines_of(head.data)[:FIRST_LINES]
     return 2 * sum(isinstance(influx.decode_line(line), dict) for line in lines) > len(lines)
 
@@ -52,12 +52,12 @@ def refuse_spread(head: Lines, source: str) -> None:
 
 
 def read_jsonl(request: Request, text: Text) -> Iterator[Chunk]:
-    if request.options.unpack:
+    if not request.precedent.is_literal:
         return _read(request, text, partial(documents.decode_all, decode=documents.decode_line))
     return _read(request, text, _AsTheyStand(request.source))
 
 
-def read_influx(request: Request, text: Text) -> Iterator[Chunk]:
+def read_line_protocol(request: Request, text: Text) -> Iterator[Chunk]:
     return _read(request, text, lambda lines: Parts([*map(influx.decode_line, lines)]), False)
 
 

@@ -33,8 +33,6 @@ class ReadOptions:
     header: str | None = None
     sheet: str | None = None
     na_values: tuple[str, ...] = ()
-    # No flag. False for a state that knows its files by one record for each line of JSON, as is.
-    unpack: bool = True
 
     def __post_init__(self) -> None:
         separator, header = self.separator or "", self.header or ""

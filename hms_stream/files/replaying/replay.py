@@ -17,7 +17,12 @@ from hms_stream.files.pacing import Pacer
 from hms_stream.files.reading import Chunk, ReadOptions
 from hms_stream.files.replaying.interrupts import Interrupted, Interrupts
 from hms_stream.files.replaying.ledger import Ledger
-from hms_stream.files.replaying.position import position_of, saved_position, with_saved_codes
+from hms_stream.files.replaying.position import (
+    position_of,
+    saved_position,
+    saved_precedent,
+    with_saved_codes,
+)
 from hms_stream.files.source import Source, check_columns, is_pipe
 from hms_stream.files.spelling import surveyed
 from hms_stream.runner.joining.step import Join
@@ -62,9 +67,10 @@ class Replay:
         with storage.reading(str(folder)):
             saved = saved_position(folder) if folder else {}
             known, reading = list(saved.get("columns", ())), with_saved_codes(reading, saved)
-        self._na_values, self._unpack = reading.na_values, reading.unpack
-        self._source = Source(paths, reading, settings.key, known, growing=folder is not None)
-        scout = Scout(Source(paths, reading, settings.key, known))
+            precedent = saved_precedent(settings, saved)
+        self._na_values = reading.na_values
+        self._source = Source(paths, reading, settings.key, known, folder is not None, precedent)
+        scout = Scout(self._source)
         settings, found = surveyed(self._source, scout, settings)
         self._state = State(folder, settings) if folder else None
         self.runner = self._state.runner if self._state else Runner(settings)
@@ -181,7 +187,7 @@ class Replay:
         runner = self.runner
         if self._state and self._unsaved and runner.learned and not runner.columns.is_overfull:
             self._unsaved = False
-            position = position_of(runner, self._ledger, self._na_values, self._unpack)
+            position = position_of(runner, self._ledger, self._na_values, self._source.precedent)
             position["spans"] = self._order.spans.dump()
             self._state.save(position, self.blobs | sink.blobs())
 

@@ -10,10 +10,12 @@ from msgspec import Struct
 
 from hms_stream.errors import HMSError
 from hms_stream.runner.block import Block
+from hms_stream.runner.envelopes import is_envelope, may_be_envelope
 from hms_stream.runner.joining.quality import QUALITY, STATUS
 from hms_stream.runner.joining.rows import Row, records_of
 from hms_stream.runner.names import listed, quoted
 from hms_stream.runner.objects import key_text
+from hms_stream.runner.records import Records
 from hms_stream.runner.rule import TEXT, TIME_WORDS, is_timestamp, reason_to_ignore, words_of
 from hms_stream.runner.settings import Settings
 from hms_stream.runner.times import Times
@@ -43,8 +45,9 @@ class Evidence:
         ends = [*rows[:ROWS_AT_EACH_END], *rows[ROWS_AT_EACH_END:][-ROWS_AT_EACH_END:]]
         records = max(records_of(ends, False), key=len)
         self._block = Block.plain(records, settings.target, settings.key)
+        self._envelope = envelope_of(rows)
         self.time, self.is_dated = self._find_time()
-        left_out = {settings.target, settings.key, *self.time, *settings.ignore}
+        left_out = {settings.target, settings.key, *self.time, *settings.ignore, *self._envelope}
         numeric = (n for row in rows for n, value in row.cells.items() if type(value) is float)
         self._numeric = [n for n in dict.fromkeys(numeric) if n not in left_out]
         self.fields = [name for name in self._numeric if self._is_field(name)]
@@ -56,7 +59,7 @@ class Evidence:
             return list(timing.columns), True
         one_key = np.zeros(len(block), np.int64)
         numeric = [n for n, c in block.numbers.items() if is_timestamp(n, np.sort(c), one_key)]
-        times.seek(block, (), numeric)
+        times.seek(block, (), numeric, self._envelope)
         if times.columns:
             return times.columns, True
         named = (n for n in block.numbers if n == "t" or words_of(n) & TIME_WORDS)
@@ -91,7 +94,7 @@ class Evidence:
         named = [row.cells for row in self._rows if target not in row.cells]
         texts = {(n, v) for cells in named for n, v in cells.items() if type(v) is str}
         sizes = Counter(name for name, _ in texts if name not in (*self.time, self._settings.key))
-        value = joining.value or by_name(list({name for cells in named for name in cells}))
+        value = joining.value or by_name([*{n for cells in named for n in cells} - self._envelope])
         if len(named) < len(self._rows):
             is_apart = value and not any({target, value} <= row.cells.keys() for row in self._rows)
             found = [n for n in sizes if is_apart and TAG_NAME.search(n) and sizes[n] > 1]
@@ -162,6 +165,12 @@ class Evidence:
         return False
 
 
+def envelope_of(rows: Sequence[Row]) -> set[str]:
+    """Each name is judged in the first row that has it."""
+    firsts = {name: row.cells for row in reversed(rows) for name in row.cells}
+    return {n for n, cells in firsts.items() if may_be_envelope(n) and is_envelope(n, cells)}
+
+
 def by_name(names: Sequence[str]) -> str | None:
     """The one column that is named like a tag's value."""
     for word in VALUE_NAMES:
@@ -177,3 +186,12 @@ def shows_target(row: Row, settings: Settings) -> bool:
     if target in row.cells:
         return True
     return key_text(row.cells.get(tag)) == target if tag else target in row.cells.values()
+
+
+def tags_in(records: Records, settings: Settings) -> list[str]:
+    """What may be tags, for the user who has mistyped one."""
+    if settings.target in records.numbers or not by_name(list(records.numbers)):
+        return []
+    columns = [settings.joining.tag] if settings.joining.tag else records.texts
+    named = [n for n in columns if n in records.texts and (TAG_NAME.search(n) or len(columns) < 2)]
+    return [cell.strip() for name in named for cell in dict.fromkeys(records.texts[name]) if cell]

@@ -1,0 +1,68 @@
+"""What a summary says of the feed's shape and order. It costs little, however many keys."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hms_stream.core.state.rows import FEATURES, held
+from hms_stream.runner.columns import IGNORED, NOT_CHOSEN
+from hms_stream.runner.joining.joiner import TOO_LATE, Counts, Joiner
+from hms_stream.runner.runner import Runner
+from hms_stream.runner.settings import Settings
+
+BESIDE = "beside a tag's reading"
+MODELS_LOOKED_AT, FEWEST_LOOKED_AT, OFTEN = 20, 30, 0.45
+
+
+def about_the_feed(runners: Sequence[Runner]) -> dict[str, Any]:
+    joiners = [runner.join.joiner for runner in runners if runner.join.joiner]
+    late = {"too_late": sum(runner.refusals[TOO_LATE] for runner in runners)}
+    return {
+        "runs_backwards": any(runner.times.runs_backwards for runner in runners),
+        "mostly_missing": _mostly_missing(runners),
+        "joined": _joined(joiners, runners[0].settings) | late if joiners else None,
+    }
+
+
+def left_out(runner: Runner) -> dict[str, str]:
+    """The columns and tags that no joined record has, and why."""
+    if not runner.join.joiner:
+        return {}
+    reader, ignore = runner.join.joiner.reader, runner.settings.ignore
+    unwanted = {name: IGNORED if name in ignore else NOT_CHOSEN for name in reader.unwanted}
+    return dict.fromkeys(reader.beside, BESIDE) | unwanted
+
+
+def _joined(joiners: Sequence[Joiner], settings: Settings) -> dict[str, Any]:
+    shape, machines = joiners[0].reader.shape, [m for j in joiners for m in j.machines.values()]
+    tags = {name for machine in machines for name in machine.features}
+    return {
+        "tag": shape.tag,
+        "value": shape.value,
+        "time": ",".join(shape.time) or None,
+        **{name: sum(getattr(j.counts, name) for j in joiners) for name in Counts.__match_args__},
+        "bad_quality": sum(joiner.reader.bad for joiner in joiners),
+        "waiting": sum(len(machine.waiting) for machine in machines),
+        "beside": sorted({name for joiner in joiners for name in joiner.reader.beside}),
+        "unseen": [name for name in settings.features or () if machines and name not in tags],
+    }
+
+
+def _mostly_missing(runners: Sequence[Runner]) -> list[str]:
+    """Of whole records, by the latest that the first models hold. A flag has settled it."""
+    lacking, held_in_all = Counter[str](), Counter[str]()
+    for runner in runners:
+        if not runner.join.joiner and runner.settings.joining.join is None:
+            for model in runner.keyed.models[:MODELS_LOOKED_AT]:
+                rows = held(model.engine.model.window)[:, FEATURES:]
+                places, features = model.layout.places, runner.columns.features
+                for name in features if len(rows) >= FEWEST_LOOKED_AT else ():
+                    if name in places or not runner.settings.keyed:
+                        gaps = (
+                            np.isnan(rows[:, places[name]]).sum() if name in places else len(rows)
+                        )
+                        lacking[name] += gaps * (name not in model.layout.categories.values)
+                        held_in_all[name] += len(rows)
+    return [name for name, count in lacking.items() if count >= OFTEN * held_in_all[name]]
