@@ -7,9 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from kafka import KafkaConsumer, KafkaProducer, errors
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition, errors
 
 from hms_stream.errors import HMSError
+from hms_stream.kafka.mends import Producer
 from hms_stream.kafka.options import ClientOptions
 from hms_stream.runner.names import quoted
 
@@ -27,30 +28,27 @@ FETCHING = {
     "fetch_max_wait_ms": 100,  # a busy partition waits this long behind a fetch for quiet ones
 }
 SENDING = {
+    "acks": "all",
     "batch_size": 256 << 10,
     "linger_ms": 5,
     "max_block_ms": 20_000,
     "max_in_flight_requests_per_connection": 1,  # a retry must not overtake, on any broker
     "delivery_timeout_ms": 2**31 - 1,  # outlast an outage
 }
-HINTS = {
+HINTS = {  # by a sign in the cause, the most telling first
     "certificate verify failed": "Give its authority's certificate in the option ssl_cafile.",
+    "certificate": "The broker wants a client certificate from an authority that it trusts. Give "
+    "one in the options ssl_certfile and ssl_keyfile.",
     "sasl": "Check the options sasl_mechanism, sasl_plain_username and sasl_plain_password.",
     "handshake failed": "Check that this port speaks TLS, and the options that start with ssl_.",
     "refused": "Check --bootstrap-servers, and that the broker is running.",
     "": "Check --bootstrap-servers, and the option security_protocol if the broker needs TLS or "
     "SASL. One older than 0.11 needs its version, as in --kafka-option api_version=0.9.",
 }
-
-
-def _has_no_credentials(record: logging.LogRecord) -> bool:
-    arguments = record.args if isinstance(record.args, tuple) else ()
-    return not any(type(a).__name__.startswith(("SaslAuth", "SaslBytes")) for a in arguments)
-
-
-# At level DEBUG kafka-python logs each request, and its bytes: the one with the password too.
-logging.getLogger("kafka.net.connection").addFilter(_has_no_credentials)
-logging.getLogger("kafka.protocol.parser").addFilter(lambda record: record.levelno > logging.DEBUG)
+RIGHTS = (
+    "Grant Read on the group and on the topic that is read, and Write on each topic that is "
+    "written, which must exist unless the user has Create. Then run again."
+)
 
 
 def check_topic_name(flag: str, topic: str) -> None:
@@ -91,17 +89,23 @@ def open_consumer(options: ClientOptions, group_id: str | None = None) -> Iterat
 
 @contextmanager
 def open_producer(options: ClientOptions) -> Iterator[KafkaProducer]:
-    """Closing it drops what is unsent: flush first."""
+    """Closing it drops what is unsent: flush its Publisher first."""
     with _connecting(options):
-        producer = KafkaProducer(**COMMON | SENDING | options.for_client(KafkaProducer))
+        producer = Producer(**COMMON | SENDING | options.for_client(KafkaProducer))
     try:
         yield producer
     finally:
-        try:
-            producer.close(timeout=1)
-        except errors.KafkaError:  # with messages unsent it stays open, and would retry for ever
-            producer._sender.force_close()
-            _close(producer, timeout=CLOSE_MS / 1000)
+        _close(producer, timeout=1)
+
+
+def check_access(consumer: KafkaConsumer, topic: str) -> None:
+    """The broker does not list a topic that the user may not see. Asked by name, it says so."""
+    patience = consumer.config["bootstrap_timeout_ms"]
+    try:
+        with suppress(errors.RetriableError):
+            consumer.committed(TopicPartition(topic, 0), timeout_ms=patience)
+    except errors.TopicAuthorizationFailedError:
+        raise errors.TopicAuthorizationFailedError(topic) from None  # it comes without the name
 
 
 def _within(seconds: float, call: Callable[[], object]) -> None:
@@ -130,10 +134,6 @@ class _Causes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         self.seen += [a for a in record.args or () if isinstance(a, BaseException)]
 
-    def likeliest(self, last_resort: BaseException) -> BaseException:
-        telling = (e for e in self.seen if not isinstance(e, errors.KafkaTimeoutError))
-        return next(telling, last_resort)
-
 
 @contextmanager
 def _connecting(options: ClientOptions, hint: str | None = None) -> Iterator[None]:
@@ -144,8 +144,10 @@ def _connecting(options: ClientOptions, hint: str | None = None) -> Iterator[Non
     except (errors.KafkaConfigurationError, ValueError, TypeError, AssertionError) as error:
         raise HMSError(f"The Kafka options do not fit: {_described(error, options)}.") from None
     except (errors.KafkaError, OSError) as error:
-        cause = _described(causes.likeliest(error), options)
-        hint = hint or next(hint for sign, hint in HINTS.items() if sign in cause.lower())
+        telling = [e for e in causes.seen if not isinstance(e, errors.KafkaTimeoutError)]
+        told = [_described(cause, options) for cause in (*telling, error)]
+        cause, sign = next((c, sign) for sign in HINTS for c in told if sign in c.lower())
+        hint = hint or HINTS[sign]
         raise HMSError(
             f"Cannot connect to Kafka at {','.join(options.servers)}: {cause}. {hint}"
         ) from None
@@ -158,6 +160,12 @@ def errors_explained(options: ClientOptions) -> Iterator[None]:
     """For what the client does not retry, such as a missing right."""
     try:
         yield
+    except (errors.TopicAuthorizationFailedError, errors.GroupAuthorizationFailedError) as error:
+        kind = "topic" if isinstance(error, errors.TopicAuthorizationFailedError) else "group"
+        names = error.args[0] if error.args and isinstance(error.args[0], set) else error.args
+        raise HMSError(
+            f"Kafka denies this user access to the {' '.join([kind, *sorted(names)])}. {RIGHTS}"
+        ) from None
     except errors.KafkaError as error:
         remedy = (
             "Grant this user the right to it"

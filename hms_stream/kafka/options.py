@@ -5,6 +5,7 @@ Any value may be a secret, so no message here shows one.
 
 import os
 import re
+import ssl
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,7 @@ RESERVED = {
 }
 PYTHON_OBJECTS = ("ssl_context", "sasl_oauth_token_provider")
 SECRETS = ("sasl_plain_password", "ssl_password", "proxy_url", "socks5_proxy")
+LOGIN = ("sasl_plain_username", "sasl_plain_password")
 CHOICES = {
     "security_protocol": ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"),
     "sasl_mechanism": (
@@ -64,12 +66,34 @@ class ClientOptions:
             _checked(*option)
             for option in (*_from_file(file), *_from_environment(), *_from_caller(given or {}))
         )
+        self._check_sasl()
+        self._check_certificate()
+
+    def _check_sasl(self) -> None:
         uses_sasl = self.get("security_protocol", "").startswith("SASL")
         if uses_sasl != ("sasl_mechanism" in self._values):
             raise HMSError(
                 "SASL needs both Kafka options: sasl_mechanism, and security_protocol set to "
                 "SASL_SSL or SASL_PLAINTEXT."
             )
+        mechanism = self.get("sasl_mechanism", "")
+        if mechanism.startswith(("PLAIN", "SCRAM")) and any(self.get(n) is None for n in LOGIN):
+            raise HMSError(f"{mechanism} needs both Kafka options: {' and '.join(LOGIN)}.")
+
+    def _check_certificate(self) -> None:
+        """The client would blame the connection, or ask for a password at each attempt."""
+        file, uses_tls = self.get("ssl_certfile"), "SSL" in self.get("security_protocol", "")
+        if file and uses_tls and not self.get("ssl_context"):
+            try:
+                ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_cert_chain(
+                    file, self.get("ssl_keyfile"), self.get("ssl_password") or ""
+                )
+            except OSError as error:
+                raise HMSError(
+                    f"Cannot load the client certificate and its key: {error.strerror}. Check that "
+                    "the Kafka options ssl_certfile and ssl_keyfile name a matching pair in PEM, "
+                    "and that ssl_password opens the key."
+                ) from None
 
     def get(self, name: str, default: Any = None) -> Any:
         return self._values.get(name, default)
