@@ -9,7 +9,7 @@ from kafka import KafkaConsumer, TopicPartition, errors
 from kafka.consumer.fetcher import RecordTooLargeError
 
 from hms_stream.errors import HMSError
-from hms_stream.kafka.clients import errors_explained, open_consumer, open_producer
+from hms_stream.kafka.clients import check_access, errors_explained, open_consumer, open_producer
 from hms_stream.kafka.job import Job
 from hms_stream.kafka.member import PASSING, REQUEST_MS, Member
 from hms_stream.kafka.messages import Decode, Message
@@ -89,6 +89,7 @@ class Loop:
         for _ in range(2):  # the client may answer from a request that was under way
             if topic in (topics := self._consumer.topics()):
                 return
+        check_access(self._consumer, topic)
         absent = f"The broker has no topic {topic}. {suggestion(topic, sorted(topics), 'topics')}"
         if self._job.stop_at_end:
             raise HMSError(absent)
