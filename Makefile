@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo kafka-demo test lint
 
 demo: .venv/installed
 	$(BIN)/hms-stream demo
 
+kafka-demo: .venv/installed
+	$(BIN)/python -m tests.kafka.demo
+
 test: .venv/installed-test
-	$(BIN)/python -m tests.kafka.brokers
+	$(BIN)/python -m tests.kafka.apache
 	$(BIN)/pytest
 
 lint: .venv/installed-test

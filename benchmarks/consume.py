@@ -6,7 +6,7 @@ Our time is all of `HMSConsumer.run()`, warm: connecting, joining the group, lea
 checkpoints. The bare loop joins no group, fetches with the same settings, and calls `json.loads`.
 Each time is the best of three.
 
-The rates, which speed.py prints, come from noida-db, which has the current message format. It
+The rates, which speed.py prints, come from noida-db, which needs no Java. It
 answers a fetch with all that it has, so the group and the memory are measured on Apache Kafka.
 """
 
@@ -36,7 +36,8 @@ from hms_stream.kafka import HMSConsumer
 from hms_stream.kafka.clients import FETCHING
 from hms_stream.runner.settings import Settings
 from hms_stream.runner.state import State
-from tests.kafka.brokers import ApacheKafka, Noida, install
+from tests.kafka.apache import ApacheKafka, install
+from tests.kafka.brokers import Noida
 from tests.kafka.topics import PARTITIONS, Topic, as_flags
 
 MESSAGES, QUICK_MESSAGES, REPEATS = 500_000, 4000, 3

@@ -13,7 +13,7 @@ x-hms-stream: &hms-stream
 
 services:
   kafka:
-    image: apache/kafka:4.1.0
+    image: apache/kafka:4.4.0
     ports:
       - 127.0.0.1:9092:9092
     volumes:

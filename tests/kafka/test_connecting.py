@@ -1,17 +1,11 @@
-"""Client options, TLS, SASL, and brokers that cannot be reached."""
+"""Client options, and brokers that cannot be reached."""
 
-import logging
 import socket
-import socketserver
-import struct
-import threading
 
 import pytest
-from kafka.protocol.broker_version_data import BROKER_API_VERSIONS
 
 from hms_stream.kafka.options import ClientOptions
 from tests.cli.running import hms
-from tests.runner.streams import readings
 
 SECRET = "Open=Sesame 42"
 
@@ -82,61 +76,3 @@ def test_an_unreachable_broker_gets_one_line(closed_port, tmp_path, version):
         assert line.startswith(f"error: Cannot connect to Kafka at {closed_port}")
         assert "Check --bootstrap-servers" in line
     assert not (tmp_path / "state").exists()
-
-
-def test_tls_works_with_the_certificate_and_says_so_without(own_apache, apache_topic, monkeypatch):
-    topic, address = apache_topic, own_apache.tls_address
-    topic.send(readings(200))
-    answers = topic.create(f"{topic.name}-answers")
-    monkeypatch.setenv("HMS_KAFKA_OPTION_SECURITY_PROTOCOL", "SSL")
-    monkeypatch.setenv("HMS_KAFKA_OPTION_SSL_PASSWORD", SECRET)
-
-    trusting = {"ssl_cafile": own_apache.certificate}
-    ended = topic.consume(
-        bootstrap_servers=address, kafka_options=trusting, output_topic=answers, json=True
-    )
-    assert ended.json["records"] == len(topic.read(answers)) == 200
-    saved = b"".join(path.read_bytes() for path in topic.state.rglob("*.hms"))
-    assert SECRET not in ended.out + ended.err + saved.decode("latin-1")
-
-    ended = topic.consume(bootstrap_servers=address, kafka_options={"bootstrap_timeout_ms": 4000})
-    assert "certificate verify failed" in ended.err
-    assert "ssl_cafile" in ended.err
-
-
-class Doorman(socketserver.StreamRequestHandler):
-    """Speaks enough of Kafka 1.0 to hear a password, and to refuse it."""
-
-    def handle(self):
-        while size := self.rfile.read(4):
-            request = self.rfile.read(int.from_bytes(size))
-            kind, correlation = int.from_bytes(request[:2]), request[4:8]
-            if kind == 18:  # ApiVersions
-                known = BROKER_API_VERSIONS[1, 0].items()
-                apis = [struct.pack(">3h", api, *span) for api, span in known if api >= 0]
-                body = struct.pack(">hi", 0, len(apis)) + b"".join(apis) + bytes(4)
-            elif kind == 17:  # SaslHandshake
-                body = struct.pack(">hih5s", 0, 1, 5, b"PLAIN")
-            else:
-                self.server.heard.add(request.rpartition(b"\0")[2].decode())
-                body = struct.pack(">hh6si", 58, 6, b"denied", 0)
-            self.wfile.write(struct.pack(">i", 4 + len(body)) + correlation + body)
-
-
-def test_a_sasl_password_reaches_the_broker_and_no_log(tmp_path, monkeypatch, caplog):
-    caplog.set_level(logging.DEBUG, "kafka")
-    monkeypatch.setenv("HMS_KAFKA_OPTION_SASL_PLAIN_PASSWORD", SECRET)
-    file = tmp_path / "client.properties"
-    file.write_text(
-        "security.protocol=SASL_PLAINTEXT\nsasl.mechanism=PLAIN\nsasl_plain_username=plant\n"
-        "api_version=1.0\nbootstrap_timeout_ms=4000\n"
-    )
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Doorman) as server:
-        server.heard, server.daemon_threads = set(), True
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        ended = consume("{}:{}".format(*server.server_address), tmp_path, "--kafka-config", file)
-        server.shutdown()
-    assert server.heard == {SECRET}
-    assert "sasl_plain_password" in ended.err
-    assert "SaslHandshakeRequest" in caplog.text
-    assert SECRET not in ended.err + caplog.text

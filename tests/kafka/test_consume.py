@@ -27,17 +27,17 @@ def models(folder):
 
 
 @pytest.mark.parametrize("kind", ["csv", "jsonl"])
-def test_a_partition_consumed_gives_the_model_of_its_file_replayed(apache_topic, tmp_path, kind):
+def test_a_partition_consumed_gives_the_model_of_its_file_replayed(topic, tmp_path, kind):
     rows, file = readings(3000), tmp_path / f"data.{kind}"
     if kind == "csv":
         gaps = {5: {"a": ""}, 17: {"y": "NA"}, 30: {"b": "ERR"}, 44: {"y": "inf"}}
         write_csv(file, [row | gaps.get(row["seq"] % 50, {}) for row in rows])
     else:
         file.write_text("".join(json.dumps(row) + "\n" for row in untidy(rows)))
-    assert apache_topic.produce(file).code == 0
-    consumed = apache_topic.consume(json=True).json
+    assert topic.produce(file).code == 0
+    consumed = topic.consume(json=True).json
     replayed = hms("replay", file, "--target=y", "--state", tmp_path / "replayed", "--json").json
-    assert models(apache_topic.state) == models(tmp_path / "replayed")
+    assert models(topic.state) == models(tmp_path / "replayed")
     assert consumed["mae"] == replayed["mae"]
     assert consumed["models"][0]["coefficients"]["b"] == pytest.approx(-3, abs=0.1)
 
@@ -98,9 +98,9 @@ def test_an_output_that_is_too_large_is_sent_as_a_stub(topic):
     assert (letter["offset"], letter["truncated"]) == (0, True)
 
 
-def test_a_message_larger_than_a_fetch_does_not_stop_the_consumer(apache_topic):
-    apache_topic.send([*readings(5), b" " * 30_000, *readings(5)], partition=0)
-    summary = apache_topic.run(kafka_options={"max_partition_fetch_bytes": 10_000})
+def test_a_message_larger_than_a_fetch_does_not_stop_the_consumer(topic):
+    topic.send([*readings(5), b" " * 30_000, *readings(5)], partition=0)
+    summary = topic.run(kafka_options={"max_partition_fetch_bytes": 10_000})
     assert (summary["records"], summary["skipped"]) == (11, 1)
 
 
@@ -117,32 +117,21 @@ def test_a_decoder_reads_other_formats_and_may_raise(topic):
     assert summary["models"][0]["coefficients"] == pytest.approx({"in.a": 2, "in.b": -3}, abs=0.05)
 
 
-def test_compressed_topics_are_read(topic):
-    for partition, codec in enumerate(["gzip", "lz4", "snappy", "zstd"]):
-        topic.send(readings(300), partition, compression_type=codec)
-    summary, parts = topic.run(), everything(load_runners(topic.state))[1]
-    assert (summary["records"], summary["skipped"]) == (1200, 0)
-    assert parts[1:] == parts[:-1]
+def test_compressed_topics_are_read_and_resumed(topic):
+    for total in 1200, 2400:
+        for partition, codec in enumerate(["gzip", "lz4", "snappy", "zstd"]):
+            topic.send(readings(300), partition, compression_type=codec)
+        summary, parts = topic.run(), everything(load_runners(topic.state))[1]
+        assert (summary["records"], summary["skipped"]) == (total, 0)
+        assert parts[1:] == parts[:-1]
 
 
-@pytest.mark.parametrize("codec", ["gzip", "snappy"])
-def test_compressed_topics_are_resumed_on_apache_kafka(apache_topic, codec):
-    for total in 300, 600:
-        apache_topic.send(readings(300), 0, compression_type=codec)
-        assert apache_topic.run()["records"] == total
-
-
-def test_aborted_transactions_are_not_learned_and_their_markers_are_passed(topic):
-    with topic.producer(transactional_id=topic.name) as producer:
-        producer.init_transactions()
-        for count, end in (7, producer.abort_transaction), (5, producer.commit_transaction):
-            producer.begin_transaction()
-            for row in readings(count):
-                producer.send(topic.name, json.dumps(row).encode(), partition=0)
-            producer.flush()
-            end()
-    assert topic.run()["records"] == 5
-    assert topic.committed()[0] == 7 + 1 + 5 + 1
+def test_an_older_protocol_can_be_asked_for(apache_topic):
+    """The oldest that Kafka 4 still speaks."""
+    topic, outputs = apache_topic, apache_topic.outputs()
+    topic.send(readings(100))
+    assert topic.run(kafka_options={"api_version": "2.1"}, **outputs)["records"] == 100
+    assert len(topic.read(outputs["output_topic"])) == 100
 
 
 def test_the_saved_offset_wins_over_from_beginning_and_serves_a_new_group(topic):

@@ -13,6 +13,7 @@ import pytest
 import yaml
 
 from tests.cli.running import hms
+from tests.kafka.apache import VERSION
 from tests.kafka.brokers import PATIENCE, Server, free_ports
 from tests.kafka.topics import Topic
 
@@ -32,6 +33,10 @@ def test_the_image_is_built_from_files_that_exist_and_does_not_run_as_root():
     assert int(re.findall(r"^USER (\d+)$", recipe, re.M)[-1]) > 0
 
 
+def test_the_broker_is_the_one_that_the_tests_use():
+    assert SERVICES["kafka"]["image"] == f"apache/kafka:{VERSION}"
+
+
 def test_the_services_use_an_address_that_the_broker_advertises():
     advertised = SERVICES["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
     for service in "feed", "consumer":
@@ -39,15 +44,15 @@ def test_the_services_use_an_address_that_the_broker_advertises():
         assert f"://{address}," in advertised
 
 
-def test_the_compose_commands_learn_a_model_for_each_turbine(current, tmp_path, monkeypatch):
+def test_the_compose_commands_learn_a_model_for_each_turbine(broker, tmp_path, monkeypatch):
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
     monkeypatch.setenv("PATH", path)
     monkeypatch.setenv("HMS_KAFKA_OPTION_BOOTSTRAP_TIMEOUT_MS", "60000")
-    with Topic(current, tmp_path) as topic:
+    with Topic(broker, tmp_path) as topic:
         native = {
             "topic turbines": f"topic {topic.name}",
             "group-id power": f"group-id {topic.group}",
-            "kafka:19092": current.address,
+            "kafka:19092": broker.address,
             "0.0.0.0": "127.0.0.1",
             "9108": str(free_ports(1)[0]),
             "/state": shlex.quote(str(topic.state)),
@@ -76,10 +81,10 @@ def test_the_compose_commands_learn_a_model_for_each_turbine(current, tmp_path, 
     assert all(model["records"] > 0 for model in models)
 
 
-def test_the_example_learns_from_the_measured_fifth(current):
-    if not current.options:
+def test_the_example_learns_from_the_measured_fifth(broker):
+    if not broker.options:
         pytest.skip("the example takes no client options, which another broker may need")
-    command = [sys.executable, ROOT / "examples/kafka_soft_sensor.py", current.address]
+    command = [sys.executable, ROOT / "examples/kafka_soft_sensor.py", broker.address]
     done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
     assert done.stdout.startswith("5000 estimates"), done.stderr
     slopes = re.search(r"reactor-1 {'pressure': (.*), 'temperature': (.*)}", done.stdout).groups()

@@ -11,9 +11,11 @@ import pytest
 
 from hms_stream.runner.state import load_runners
 from tests.kafka.brokers import free_ports, wait_until
+from tests.kafka.scenario import Scenario
 from tests.kafka.topics import PARTITIONS
-from tests.runner.streams import everything, readings, untidy
+from tests.runner.streams import everything, readings
 
+SOON_MISSED = {"session_timeout_ms": 2000}
 POISON = [
     b'{"a": 1, "y":',
     b'{"a": "\xff\xfe"}',
@@ -26,37 +28,6 @@ POISON = [
 ]
 
 
-class Scenario:
-    def __init__(self, topic):
-        self.topic, self.outputs = topic, topic.outputs()
-        self._stream = iter(untidy(readings(20_000, keys=3)))
-
-    def send(self, count=1500):
-        self.topic.send([next(self._stream) for _ in range(count)])
-
-    def start(self, **changes):
-        return self.topic.start(key="sensor", **self.outputs, **changes)
-
-    def finish(self, consumer):
-        self.send()
-        self.wait_until_saved(consumer)
-        consumer.end(signal.SIGTERM)
-
-        topic, calm = self.topic, self.topic.folder / "calm"
-        expected = topic.outputs("calm")
-        summary = topic.run(key="sensor", state=calm, group_id=f"{topic.name}-calm", **expected)
-        assert summary["records"] == topic.sent
-        assert everything(load_runners(topic.state)) == everything(load_runners(calm))
-        for kind, name in self.outputs.items():  # repeats are allowed, if they are identical
-            wanted = {message.value for message in topic.read(expected[kind])}
-            assert wanted
-            assert {message.value for message in topic.read(name)} == wanted
-
-    def wait_until_saved(self, consumer):
-        topic = self.topic
-        consumer.wait_until(lambda: sum(topic.saved().values()) == topic.sent, "a full checkpoint")
-
-
 @pytest.fixture
 def scenario(apache_topic):
     return Scenario(apache_topic)
@@ -66,7 +37,7 @@ def test_sigkill_at_random_moments_loses_and_repeats_nothing(scenario):
     rng = random.Random(0)
     for seconds in (0, 0.05, 0, 60, 0.05, 0):  # with 0 it is saving much of the time
         scenario.send()
-        consumer = scenario.start(checkpoint_seconds=seconds)
+        consumer = scenario.start(checkpoint_seconds=seconds, kafka_options=SOON_MISSED)
         consumer.wait_for("Reading", rng.choice([1, PARTITIONS, PARTITIONS]))
         time.sleep(rng.uniform(0, 0.7))
         assert consumer.poll() is None, consumer.log
@@ -77,7 +48,7 @@ def test_sigkill_at_random_moments_loses_and_repeats_nothing(scenario):
 
 def test_partitions_pass_to_a_second_consumer_and_back_when_one_is_killed(scenario):
     scenario.send()
-    first = scenario.start(checkpoint_seconds=60)
+    first = scenario.start(checkpoint_seconds=60, kafka_options=SOON_MISSED)
     first.wait_for("Reading", PARTITIONS)
     scenario.send()
     second = scenario.start()
@@ -89,7 +60,7 @@ def test_partitions_pass_to_a_second_consumer_and_back_when_one_is_killed(scenar
 
 
 def test_a_frozen_consumer_neither_blocks_its_successor_nor_harms_it_on_waking(scenario):
-    sleeper = scenario.start(checkpoint_seconds=3)
+    sleeper = scenario.start(checkpoint_seconds=3, kafka_options=SOON_MISSED)
     sleeper.wait_for("Reading", PARTITIONS)
     scenario.send()
     sleeper.send_signal(signal.SIGSTOP)  # with work that it means to save when it wakes
@@ -110,7 +81,7 @@ def test_a_frozen_consumer_neither_blocks_its_successor_nor_harms_it_on_waking(s
     scenario.finish(successor)
 
 
-def test_a_broker_restart_is_waited_out(own_apache, scenario):
+def test_a_broker_restart_is_waited_out(apache, scenario):
     [port] = free_ports(1)
 
     def health():
@@ -121,18 +92,19 @@ def test_a_broker_restart_is_waited_out(own_apache, scenario):
     consumer = scenario.start(metrics_port=port)
     consumer.wait_for("Reading", PARTITIONS)
     scenario.send(6000)
-    own_apache.kill()
+    [node] = apache.nodes
+    node.kill()
     try:
         consumer.wait_for("Retrying until it does")
         consumer.wait_until(lambda: health() == 503, "bad health")
     finally:
-        own_apache.start()
+        node.start()
     consumer.wait_until(lambda: health() == 200, "good health")
     scenario.finish(consumer)
 
 
-def test_poison_messages_go_to_the_dead_letters_and_leave_no_trace_in_the_models(apache_topic):
-    topic, good, rng = apache_topic, readings(4000, keys=3), random.Random(1)
+def test_poison_messages_go_to_the_dead_letters_and_leave_no_trace_in_the_models(topic):
+    good, rng = readings(4000, keys=3), random.Random(1)
     mixed, poison = list(good), POISON * 26 + [b"x" * 1_200_000]
     for value in poison:
         mixed.insert(rng.randrange(len(mixed)), value)
@@ -158,8 +130,7 @@ def test_poison_messages_go_to_the_dead_letters_and_leave_no_trace_in_the_models
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT], ids=lambda number: number.name)
-def test_a_signal_saves_and_commits(apache_topic, stop):
-    topic = apache_topic
+def test_a_signal_saves_and_commits(topic, stop):
     answers = topic.create(f"{topic.name}-answers")
     topic.send(readings(400))
     consumer = topic.start(checkpoint_seconds=600, output_topic=answers)

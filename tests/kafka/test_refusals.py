@@ -7,7 +7,7 @@ import socket
 import threading
 
 import pytest
-from kafka import KafkaAdminClient, TopicPartition
+from kafka import TopicPartition
 
 from hms_stream.errors import HMSError
 from hms_stream.kafka import HMSConsumer
@@ -29,12 +29,6 @@ def used(topic):
     return topic
 
 
-def admin(topic):
-    client = KafkaAdminClient(**topic.client.for_client(KafkaAdminClient))
-    topic.callback(client.close)
-    return client
-
-
 def test_corrupt_state(used):
     [part] = used.state.rglob("part-*")
     part.write_bytes(part.read_bytes()[:-1])
@@ -54,9 +48,10 @@ def test_a_group_with_commits_but_no_state(used, tmp_path):
     assert not (tmp_path / "elsewhere").exists()
 
 
-def test_a_saved_offset_that_retention_has_deleted(used):
+def test_a_saved_offset_that_was_deleted(used):
     used.send(readings(100), partition=0)
-    admin(used).delete_records({TopicPartition(used.name, 0): 250})
+    with used.admin() as admin:
+        admin.delete_records({TopicPartition(used.name, 0): 250})
     assert "50 messages were deleted. Add --allow-gaps" in refusal(used.consume())
     ended = used.consume(allow_gaps=True, json=True)
     assert ended.json["records"] == 250
@@ -65,10 +60,7 @@ def test_a_saved_offset_that_retention_has_deleted(used):
 
 @pytest.mark.parametrize(("count", "sign"), [(150, "ends at 150"), (300, "other messages")])
 def test_a_topic_that_was_made_anew(used, count, sign):
-    client = admin(used)
-    client.delete_topics([used.name])
-    wait_until(lambda: used.name not in client.list_topics(), "the topic to go")
-    used.create(used.name)
+    used.make_anew()
     used.send(readings(count, seed=1), partition=0)
     assert sign in refusal(used.consume())
     assert used.run(allow_gaps=True)["records"] == 200 + count

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
 from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
-from kafka.admin import NewTopic
+from kafka.admin import ConfigResource
 
 from hms_stream.kafka import HMSConsumer
 from hms_stream.kafka.clients import open_consumer
@@ -18,27 +18,60 @@ from tests.cli.running import PROGRAM, hms
 from tests.kafka.brokers import PATIENCE, wait_until
 
 PARTITIONS = 4
-OUTPUTS = ("output", "sample", "dead_letter")
+OUTPUTS = ("output", "sample", "episode", "dead_letter")
 LARGE_MESSAGES = {"max.message.bytes": "4000000"}
 
 
 class Topic(ExitStack):
-    def __init__(self, broker, folder):
+    """`configs` are the source topic's settings, by Kafka's names."""
+
+    def __init__(self, broker, folder, configs=None):
         super().__init__()
         self.broker, self.folder, self.state = broker, folder, folder / "state"
         self.client = ClientOptions(broker.address, broker.options)
-        self.name = self.create(f"hms-test-{secrets.token_hex(4)}")
+        self.name = self.create(f"hms-test-{secrets.token_hex(4)}", configs)
         self.group = f"{self.name}-group"
-        self.sent = 0
+        self.partitions, self.sent = PARTITIONS, 0
 
-    def create(self, name):
-        if self.client.get("api_version", (1,)) >= (0, 10, 1):  # older ones make it on first use
-            admin = KafkaAdminClient(**self.client.for_client(KafkaAdminClient))
-            admin.create_topics([NewTopic(name, PARTITIONS, 1, topic_configs=LARGE_MESSAGES)])
-            admin.close()
-        with self.producer() as producer:
-            producer.partitions_for(name)
+    def admin(self):
+        """To be used in a `with`."""
+        return KafkaAdminClient(**self.client.for_client(KafkaAdminClient))
+
+    def create(self, name, configs=None, partitions=PARTITIONS):
+        self._create([name], configs, partitions)
         return name
+
+    def _create(self, names, configs=None, partitions=PARTITIONS):
+        shape = {"num_partitions": partitions, "replication_factor": self.broker.replicas}
+        shape["configs"] = LARGE_MESSAGES | (configs or {})
+        with self.admin() as admin:
+            admin.create_topics(dict.fromkeys(names, shape))
+            admin.wait_for_topics(names, PATIENCE * 1000)
+
+    def delete(self):
+        with self.admin() as admin:
+            admin.delete_topics([self.name])
+            wait_until(lambda: self.name not in admin.list_topics(), "the topic to go")
+
+    def make_anew(self, configs=None):
+        self.delete()
+        self.create(self.name, configs, self.partitions)
+
+    def add_partitions(self, count):
+        self.partitions += count
+        with self.admin() as admin:
+            admin.create_partitions({self.name: self.partitions})
+        wait_until(lambda: len(self.describe()) == self.partitions, "the new partitions")
+
+    def configure(self, configs):
+        with self.admin() as admin:
+            admin.alter_configs([ConfigResource("topic", self.name, configs)])
+
+    def describe(self):
+        """Each partition's `leader_id`, `isr_nodes` and so on."""
+        with self.admin() as admin:
+            [topic] = admin.describe_topics([self.name])
+        return sorted(topic["partitions"], key=lambda partition: partition["partition_index"])
 
     def producer(self, **options):
         options = {"max_request_size": 4_000_000, "linger_ms": 5, **options}
@@ -53,7 +86,7 @@ class Topic(ExitStack):
                     self.name,
                     value if isinstance(value, bytes | None) else json.dumps(value).encode(),
                     keys[i] if keys else b"gone" if value is None else None,
-                    partition=i % PARTITIONS if partition is None else partition,
+                    partition=i % self.partitions if partition is None else partition,
                 )
                 for i, value in enumerate(values)
             ]
@@ -70,9 +103,11 @@ class Topic(ExitStack):
             ends = consumer.end_offsets(places)
 
             def has_all():
-                while batches := consumer.poll(100):
+                while any(consumer.position(place) < ends[place] for place in places):
+                    if not (batches := consumer.poll(100)):
+                        return False
                     messages.extend(message for batch in batches.values() for message in batch)
-                return all(consumer.position(place) >= ends[place] for place in places)
+                return True
 
             wait_until(has_all, f"the messages of {name}")
         return sorted(messages, key=lambda message: (message.partition, message.offset))
@@ -82,8 +117,18 @@ class Topic(ExitStack):
 
     def committed(self):
         with open_consumer(self.client, self.group) as consumer:
-            places = [TopicPartition(self.name, number) for number in range(PARTITIONS)]
+            places = [TopicPartition(self.name, number) for number in range(self.partitions)]
             return [consumer.committed(place) for place in places]
+
+    def oldest(self, partition=0):
+        place = TopicPartition(self.name, partition)
+        with open_consumer(self.client) as consumer:
+            return consumer.beginning_offsets([place])[place]
+
+    def end(self, partition=0):
+        place = TopicPartition(self.name, partition)
+        with open_consumer(self.client) as consumer:
+            return consumer.end_offsets([place])[place]
 
     def saved(self):
         """The offsets in the state folder, by partition."""
@@ -94,7 +139,9 @@ class Topic(ExitStack):
         wait_until(lambda: sum(self.saved().values()) == self.sent, "all messages to be saved")
 
     def outputs(self, label="out"):
-        return {f"{kind}_topic": self.create(f"{self.name}-{label}-{kind}") for kind in OUTPUTS}
+        names = {f"{kind}_topic": f"{self.name}-{label}-{kind}" for kind in OUTPUTS}
+        self._create(names.values())
+        return names
 
     def options(self, **changes):
         return {
@@ -135,9 +182,10 @@ class Topic(ExitStack):
         """The command, in this process."""
         return hms("consume", *as_flags(self.options(**changes)))
 
-    def produce(self, *arguments):
+    def produce(self, *arguments, **changes):
         names = ("bootstrap_servers", "topic", "kafka_options")
-        return hms("produce", *arguments, *as_flags({n: self.options()[n] for n in names}))
+        options = self.options(**changes)
+        return hms("produce", *arguments, *as_flags({name: options[name] for name in names}))
 
     def start(self, **changes):
         """The command, as a process that goes on until it gets a signal."""

@@ -11,19 +11,13 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.cli import feeds
 from tests.cli.running import hms
-from tests.kafka.brokers import Noida, free_ports
+from tests.kafka.brokers import free_ports
 from tests.kafka.topics import Topic, as_flags
 from tests.released.promises import ANSWERS, CHOSEN, check_summary, line, near
 
 SOURCE = {"topic", "partition", "offset"}
 COUNTERS = "records", "accepted", "outliers", "dead_letters", "refits", "regime_changes"
 GAUGES = "acceptance_rate", "lag", "checkpoint_age_seconds", "models"
-
-
-@pytest.fixture(scope="module")
-def broker(tmp_path_factory):
-    with Noida(tmp_path_factory.mktemp("noida")).running() as broker:
-        yield broker
 
 
 @pytest.fixture

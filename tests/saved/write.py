@@ -19,7 +19,7 @@ from hms_stream.core.storage import VERSION
 from hms_stream.files.replaying import ledger
 from tests.cli import feeds
 from tests.cli.running import hms
-from tests.kafka.brokers import Noida
+from tests.kafka.apache import ApacheKafka, install
 from tests.kafka.topics import Topic
 from tests.released.promises import STATS
 from tests.saved.moments import MOMENTS
@@ -78,7 +78,8 @@ def save_models(rows):
 
 
 def save_partition(rows, state):
-    with TemporaryDirectory() as name, Noida(Path(name)).running() as broker:
+    assert not (obstacle := install()), obstacle
+    with TemporaryDirectory() as name, ApacheKafka(Path(name)).running() as broker:
         topic = Topic(broker, Path(name))
         topic.name = topic.create(TOPIC)
         topic.send(rows, partition=0)
