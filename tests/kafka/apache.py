@@ -125,6 +125,7 @@ class ApacheKafka:
     def __init__(self, folder, size=1):
         self.folder, self.replicas = folder, size
         self.options = {"session_timeout_ms": 4000, "bootstrap_timeout_ms": 60_000}
+        self.options["reconnect_backoff_max_ms"] = 500
         addresses = [f"127.0.0.1:{port}" for port in free_ports(len(PROTOCOLS) * size)]
         self._listeners = {name: addresses[n * size :][:size] for n, name in enumerate(PROTOCOLS)}
         self.address = ",".join(self._listeners["PLAINTEXT"])

@@ -16,7 +16,7 @@ FEED = Path(__file__).resolve().parents[2] / "docker/feed.py"
 HALF = 8 * 3000  # messages: three weeks of each turbine
 
 
-def show(address, folder, topic="turbines"):
+def show(address, folder, topic="turbines", half=HALF):
     def hms(command, *more, **how):
         words = [*command.split(), "--bootstrap-servers", address, "--topic", topic, *more]
         print("\n$ hms-stream", *words, flush=True)
@@ -27,14 +27,13 @@ def show(address, folder, topic="turbines"):
     with subprocess.Popen([sys.executable, FEED], stdout=subprocess.PIPE) as feed:
         for story in "Three weeks of readings.", "Three more, with outages. The consumer resumes.":
             print(f"\n# {story}")
-            hms("produce - --format jsonl --key turbine", input=b"".join(islice(feed.stdout, HALF)))
+            hms("produce - --format jsonl --key turbine", input=b"".join(islice(feed.stdout, half)))
             hms(consume, "--state", folder / "models")
 
-    print(f"\n# The last message in {topic}-episodes:")
-    reading = {"auto_offset_reset": "earliest", "consumer_timeout_ms": 2000}
+    print(f"\n# A message from {topic}-episodes:")
+    reading = {"auto_offset_reset": "earliest", "consumer_timeout_ms": 60_000}
     with KafkaConsumer(f"{topic}-episodes", bootstrap_servers=address, **reading) as episodes:
-        last = max(episodes, key=lambda message: message.timestamp)
-    print(json.dumps(json.loads(last.value), indent=2))
+        print(json.dumps(json.loads(next(episodes).value), indent=2))
 
 
 def main():

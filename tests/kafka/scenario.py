@@ -23,9 +23,11 @@ class Scenario:
         self.topic, self.outputs = topic, topic.outputs()
         self._messages = iter(faulty_machines() if messages is None else messages)
         self._options = {"key": "sensor"} if options is None else options
+        self._sending = threading.Lock()
 
     def send(self, count=1500):
-        self.topic.send(islice(self._messages, count))
+        with self._sending:
+            self.topic.send(islice(self._messages, count))
 
     @contextmanager
     def flowing(self):

@@ -1,4 +1,4 @@
-"""The example, and the compose file's commands, run without containers."""
+"""The example, the demo, and the compose file's commands, run without containers."""
 
 import os
 import re
@@ -15,6 +15,7 @@ import yaml
 from tests.cli.running import hms
 from tests.kafka.apache import VERSION
 from tests.kafka.brokers import PATIENCE, Server, free_ports
+from tests.kafka.demo import show
 from tests.kafka.topics import Topic
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -89,3 +90,10 @@ def test_the_example_learns_from_the_measured_fifth(broker):
     assert done.stdout.startswith("5000 estimates"), done.stderr
     slopes = re.search(r"reactor-1 {'pressure': (.*), 'temperature': (.*)}", done.stdout).groups()
     assert list(map(float, slopes)) == pytest.approx([6, -0.9], abs=0.25)
+
+
+def test_the_demo_resumes_and_shows_an_episode(apache, compiled, tmp_path, capfd):
+    show(apache.address, tmp_path, half=2400)
+    shown = capfd.readouterr().out
+    assert "4,800 read" in shown
+    assert '"event": "opened"' in shown

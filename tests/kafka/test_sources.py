@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from contextlib import suppress
 
 import pytest
@@ -14,6 +15,7 @@ from tests.kafka.topics import Topic
 from tests.runner.streams import everything, readings
 
 ROWS = readings(1200)
+HOUR_MS = 3_600_000
 COMPACTED = {
     "cleanup.policy": "compact",
     "min.cleanable.dirty.ratio": "0",
@@ -89,10 +91,9 @@ def test_a_compacted_topic_is_read_past_the_emptied_marker_of_a_transaction(apac
 
     def has_an_empty_marker():
         with suppress(FileNotFoundError):  # the cleaner is swapping it
-            [first, *_] = sorted(apache.folder.glob(f"*/data/{topic.name}-0/*.log"))
-            return any(
-                b.is_control_batch and not list(b) for b in MemoryRecords(first.read_bytes())
-            )
+            files = apache.folder.glob(f"*/data/{topic.name}-0/*.log")
+            batches = [batch for file in files for batch in MemoryRecords(file.read_bytes())]
+            return any(batch.is_control_batch and not list(batch) for batch in batches)
 
     begin(transactional(topic), topic, ROWS[:100])
     transactional(topic)  # a successor, which aborts that
@@ -115,18 +116,20 @@ def compacted(topic, is_done):
     return topic.read_json()
 
 
-def expire_all(topic):
-    end = topic.end()
-    topic.configure({"retention.ms": "1"})
-    wait_until(lambda: topic.oldest() == end, "retention")
-    topic.configure({"retention.ms": "-1"})
+def send_old(topic, rows):
+    topic.send(rows, partition=0, timestamp_ms=int(time.time() * 1000) - 24 * HOUR_MS)
+
+
+def expire_the_old(topic):
+    topic.configure({"retention.ms": str(HOUR_MS)})
+    wait_until(lambda: topic.oldest() == topic.sent, "retention")
 
 
 def test_retention_that_overtakes_a_stopped_consumer(topic):
-    topic.send(ROWS[:400], partition=0)
+    send_old(topic, ROWS[:400])
     topic.run()
-    topic.send(ROWS[400:700], partition=0)
-    expire_all(topic)
+    send_old(topic, ROWS[400:700])
+    expire_the_old(topic)
     topic.send(ROWS[700:], partition=0)
     with pytest.raises(HMSError, match=r"300 messages were deleted\. Add --allow-gaps"):
         topic.run()
@@ -142,14 +145,14 @@ def test_retention_that_overtakes_a_running_consumer(topic, allow_gaps, caplog):
         return json.loads(data)
 
     is_held, may_go_on = threading.Event(), threading.Event()
-    topic.send(ROWS[:1], partition=0)
+    send_old(topic, ROWS[:1])
     one_batch_ahead = {"max_partition_fetch_bytes": 1}
     with topic.running(decoder=slow, allow_gaps=allow_gaps, kafka_options=one_batch_ahead) as run:
         try:
             wait_until(is_held.is_set, "the first message")
-            topic.send(ROWS[1:2], partition=0)
-            topic.send(ROWS[2:700], partition=0)
-            expire_all(topic)
+            send_old(topic, ROWS[1:2])
+            send_old(topic, ROWS[2:700])
+            expire_the_old(topic)
             topic.send(ROWS[700:], partition=0)
         finally:
             may_go_on.set()

@@ -78,7 +78,7 @@ class Topic(ExitStack):
         options |= {"max_in_flight_requests_per_connection": 1}
         return KafkaProducer(**self.client.for_client(KafkaProducer) | options)
 
-    def send(self, values, partition=None, keys=None, **options):
+    def send(self, values, partition=None, keys=None, timestamp_ms=None, **options):
         """Bytes and None go as they are. Without a partition, messages take turns."""
         with self.producer(**options) as producer:
             futures = [
@@ -87,6 +87,7 @@ class Topic(ExitStack):
                     value if isinstance(value, bytes | None) else json.dumps(value).encode(),
                     keys[i] if keys else b"gone" if value is None else None,
                     partition=i % self.partitions if partition is None else partition,
+                    timestamp_ms=timestamp_ms,
                 )
                 for i, value in enumerate(values)
             ]
