@@ -34,6 +34,7 @@ def test_a_killed_leader_and_a_rolling_restart_lose_nothing(jars, compiled, tmp_
             scenario.wait_until_saved(consumer)
             do_without(leader, leader.kill)
             for node in cluster.nodes:
-                do_without(node, node.stop)
+                if node is not leader:
+                    do_without(node, node.stop)
         scenario.finish(consumer)
         assert sum(topic.committed()) == topic.sent
