@@ -17,6 +17,8 @@ from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+import pyarrow as pa
 import pyarrow.csv
 from river import stream
 
@@ -101,6 +103,27 @@ def growth(quick: bool) -> Iterator[list]:
                 spent = replay(path, *flags)
                 shown = ", ".join(f"`{flag}`" for flag in flags[::2]) or "none"
                 yield [shown, f"{rows:,}", spent.seconds, spent.megabytes]
+
+
+def joining(quick: bool) -> Iterator[list]:
+    """As many rows in each shape. Ten tags and the target share each time."""
+    rows, tags = (QUICK_ROWS if quick else ROWS), [*(f"x{j}" for j in range(10)), "y"]
+    with TemporaryDirectory() as folder:
+        path, wide_seconds = Path(folder, "feed.csv"), 0.0
+        for shape, size in ("wide", rows), ("long", rows), ("by tag", rows), ("by tag", 5 * rows):
+            table = pa.concat_tables(steady_pieces(size // (1 if shape == "wide" else 11), 10))
+            times = pa.array(np.datetime64("2025-01-01", "s") + 60 * np.arange(len(table)))
+            if shape == "wide":
+                table = table.add_column(0, "time", times)
+            else:
+                each = ({"time": times, "tag": [t] * len(times), "value": table[t]} for t in tags)
+                table = pa.concat_tables(map(pa.table, each))
+            pyarrow.csv.write_csv(table.sort_by("time") if shape == "long" else table, path)
+            spent = min((replay(path) for _ in range(1 if quick else 2)), key=lambda c: c.seconds)
+            wide_seconds = wide_seconds or spent.seconds
+            ratio = size / spent.seconds * wide_seconds / rows
+            error = summary_error(json.loads(spent.output), 10)
+            yield [shape, f"{size:,}", spent.seconds, ratio, spent.megabytes, error]
 
 
 def start_up(quick: bool) -> Iterator[list]:

@@ -69,6 +69,11 @@ def keys(args: argparse.Namespace) -> None:
     print_races(f"With {count:,} keys", found)
 
 
+def joining(args: argparse.Namespace) -> None:
+    headers = ["`replay`, shape", "Rows", "Seconds", "Rate over wide", "Peak MB", "Error"]
+    print_table(headers, replay.joining(args.quick))
+
+
 def turbine(args: argparse.Namespace) -> None:
     streams = recordings_in(args.data) if args.data else ()
     if stream := next((stream for stream in streams if stream.name == "turbine CO"), None):
@@ -100,7 +105,8 @@ def start_up(args: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    tables = {t.__name__: t for t in (learners, commands, keys, turbine, latency, growth, start_up)}
+    all_tables = turbine, learners, commands, keys, joining, latency, growth, start_up
+    tables = {table.__name__: table for table in all_tables}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, metavar="FOLDER")
     parser.add_argument("--only", choices=tables, action="append")

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from hms_stream.files.reading import Precedent
 from hms_stream.files.replaying import position, replay
 from tests.cli.running import hms
 from tests.messages.shapes import changes, connect, dumps, in_cents, line, slopes, table, tens
@@ -84,7 +85,7 @@ def test_a_state_that_read_lines_as_they_stand_goes_on_so(monkeypatch):
     messages = [connect(row, ["flow"]) for row in ROWS]
     messages[5] = ROWS[:3]
     with monkeypatch.context() as patch:
-        patch.setattr(position, "unpacks", lambda _: False)
+        patch.setattr(replay, "saved_precedent", lambda *_: Precedent(is_literal=True))
         patch.setattr(
             replay,
             "position_of",

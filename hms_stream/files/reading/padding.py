@@ -15,6 +15,8 @@ from hms_stream.runner.names import listed
 MANY = 10
 FEWEST_USUAL, MOST_USUAL = 5, 100  # a column's first numbers, which show its range
 
+Mask = np.ndarray | bool
+
 log = logging.getLogger(__name__)
 
 
@@ -26,8 +28,13 @@ class Padding:
         self._has_labels = starts_with_labels(sound)
         self._usual = [np.empty((2, 0))] * len(names)  # lines and numbers
         self._padded, self._noted = 0, False
+        self._settled = (sound[0].line if sound else 0) + FEWEST_USUAL
+        self._first_gap = np.inf  # the first line that shows the last field to be optional
 
-    def observe(self, lines: np.ndarray, numbers: Columns) -> None:
+    def observe(self, lines: np.ndarray, numbers: Columns, may_show: Mask = True) -> None:
+        if self._first_gap == np.inf:
+            is_gap = np.isnan(numbers[self._names[self._named - 1]]) & may_show
+            self._first_gap = lines[is_gap][0] if is_gap.any() else np.inf
         for index, usual in enumerate(self._usual):
             if room := MOST_USUAL - usual.shape[1]:
                 values = numbers[self._names[index]]
@@ -35,13 +42,17 @@ class Padding:
                 self._usual[index] = np.hstack([usual, [lines[rows], values[rows]]])
 
     def unfit(self, grid: Grid, numbers: Columns, is_text: Columns) -> np.ndarray:
-        """The short rows that are no readings, or whose fields have moved up by one."""
-        self.observe(grid.lines, numbers)
-        if grid.widths is None or not (short := grid.widths < self._named).any():
+        """The short rows that are no readings, were cut, or whose fields have moved up by one."""
+        lacking = np.zeros_like(grid.lines) if grid.widths is None else self._named - grid.widths
+        looks_cut = (lacking > 1) & (grid.lines > self._settled)
+        is_word = is_text.get(self._names[self._named - 1], False)
+        self.observe(grid.lines, numbers, ~(looks_cut | is_word))
+        if grid.widths is None or not (short := lacking > 0).any():
             return np.zeros(len(grid.lines), bool)
         fit = is_dated = arrow.matches(grid.columns[0], f"^{DATE.pattern}")
         for values in numbers.values():
             fit = fit | ~np.isnan(values)
+        fit &= ~(looks_cut & (grid.lines < self._first_gap))
         if not self._has_labels and self._names[0] in is_text:
             fit &= is_dated | ~is_text[self._names[0]]
         for width in np.unique(grid.widths[short]).tolist():

@@ -48,6 +48,12 @@ def test_a_row_that_is_short_for_another_reason_is_bad(load, row):
     assert result.rows[-1] == {"time": "10:31", "flow": 52.5, "pressure": 3.4, "temp": None}
 
 
+def test_rows_that_lack_several_fields_are_cut_until_the_last_field_has_been_empty(load):
+    result = load(f"{HEADER}{FULL}10:30,52.5\n10:31,52.5\n10:32,52.5,3.4\n10:33,52.5\n")
+    assert list(result.faults) == [22, 23]
+    assert result.rows[-1] == {"time": "10:33", "flow": 52.5, "pressure": None, "temp": None}
+
+
 def test_a_short_last_line_waits_for_its_line_end(save):
     content = "x,y,note\n1.5,2\n3.5,4"
     assert gather(read(save(content), resume=Bookmark())).lines == [2]
