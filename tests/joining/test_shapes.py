@@ -250,3 +250,18 @@ def test_predict_joins_as_replay_does(shape, tags):
     rows = long(new[["time", *tags]])
     found = feeds.rows_of(hms("predict", "s", write(shape(rows), "new.csv")).out)
     assert [float(row["prediction"]) for row in found] == pytest.approx(list(new.temp), abs=0.4)
+
+
+@pytest.mark.parametrize("shape", [lambda rows: rows, one_cell_a_row, by_tag])
+def test_the_tags_of_one_scan_may_be_stamped_moments_apart(shape):
+    rows = LONG.assign(time=LONG.time + np.random.default_rng(0).random(len(LONG)) * 0.9)
+    summary = replay(shape(pd.concat([rows, rows[-30:]]))).json
+    (model,), (whole,) = summary["models"], replay(TABLE).json["models"]
+    assert (model["records"], model["coefficients"]) == (len(TABLE), whole["coefficients"])
+
+
+def test_fast_tags_on_their_own_clocks_are_no_scan():
+    offsets = {"flow": 0, "pressure": 0.03, "temp": 0.06}
+    rows = LONG.assign(time=START + (LONG.time - START) / 6000 + LONG.tag.map(offsets))
+    (model,), (whole,) = replay(rows).json["models"], replay(TABLE).json["models"]
+    assert model["coefficients"] == whole["coefficients"]

@@ -117,7 +117,10 @@ class Joiner(Struct, array_like=True):
         origin: int,
     ) -> str | None:
         """Gives the reason if the row is refused."""
-        limits, counts, time = self.limits, self.counts, moment.time
+        limits, counts, stamped = self.limits, self.counts, moment.time
+        if stamped != machine.now and self.times.columns:
+            moment.time = machine.scan_time(stamped, cells, settings.target)
+        time = moment.time
         self.until_sweep -= (count := len(cells))
         target, over, why = cells.pop(settings.target, math.nan), None, None
         if len(machine.features) + count > MAX_TAGS < len(machine.features.keys() | cells):
@@ -125,7 +128,7 @@ class Joiner(Struct, array_like=True):
         is_new, differs = machine.add_features(time, cells, limits) if cells else (False, False)
         if target == target:
             cells[settings.target] = target
-            why = self._add_target(machine, moment, cells, settings)
+            why = self._add_target(machine, moment, stamped, cells, settings)
         elif is_new or differs:
             counts.clashes += differs and len(cells) == 1  # of several, one may describe the row
             if time != machine.now:
@@ -145,7 +148,7 @@ class Joiner(Struct, array_like=True):
         return why
 
     def _add_target(
-        self, machine: Machine, moment: Moment, cells: Cells, settings: Settings
+        self, machine: Machine, moment: Moment, stamped: float, cells: Cells, settings: Settings
     ) -> str | None:
         time, target = moment.time, cells[settings.target]
         if isinstance(target, str) or math.isinf(target):
@@ -157,7 +160,7 @@ class Joiner(Struct, array_like=True):
             return f"{TOO_LATE}: by {delay:,.0f} s, and --max-delay is {self.limits.max_delay:g} s"
         if time < machine.horizon:
             return f"{TOO_LATE}: the readings of its time are not in the buffer"
-        before = machine.targets.put(time, target)
+        before = machine.targets.put(stamped, target)  # a repeat may come after its scan
         self.counts.repeats += before == target
         if before != target:
             self.counts.clashes += before is not None

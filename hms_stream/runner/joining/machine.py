@@ -16,6 +16,7 @@ from hms_stream.runner.joining.rows import Cells, Place, Value
 PATIENCE = 2.0  # times the most that a tag has been seen to lag
 MOST_WAITING = 1000  # targets of one machine
 HABIT = 2  # targets on time in a row, after which the next is waited for and not forecast
+SCAN_SECONDS, SCAN_SHARE = 1.0, 0.25  # a scan is shorter than both; a share of the pause before it
 TIME = attrgetter("time")
 
 
@@ -75,6 +76,18 @@ class Machine(Struct, array_like=True):
     latest: Moment | None = None
     answered: float = math.nan
     on_time: int = HABIT
+
+    def scan_time(self, time: float, cells: Cells, target: str) -> float:
+        """A gateway stamps the tags of one scan moments apart. They take the time of its first."""
+        now, pause = self.now, abs(self.now - self.before)
+        longest = SCAN_SHARE * pause if SCAN_SHARE * pause < SCAN_SECONDS else SCAN_SECONDS
+        if not abs(time - now) < longest:
+            return time
+        for name, value in cells.items():
+            series = self.targets if name == target else self.features.get(name)
+            if series and abs(series.last - now) < longest and series.values[-1:] != [value]:
+                return time  # a second reading of one tag begins the next scan
+        return now
 
     def move_to(self, time: float, limits: Limits) -> None:
         if self.now - time > limits.max_delay:  # the clock was set back, or one time was wild
