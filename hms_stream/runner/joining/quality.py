@@ -6,7 +6,12 @@ from msgspec import Struct
 
 from hms_stream.runner.joining.rows import Value
 
-QUALITY = re.compile(r"(.*[ ._-])?(q|qc|quality|(quality|status)[ _]?code|(is_?)?good)", re.I)
+DOUBT = re.compile(r"(.*[ ._-])?(is_?)?questionable", re.I)  # true of a bad reading
+QUALITY = re.compile(
+    r"(.*[ ._-])?(q|qc|quality|(quality|status)[ _]?code|(is_?)?good|validity|dataintegrity)|"
+    + DOUBT.pattern,
+    re.I,
+)
 STATUS = re.compile(r"(.*[ ._-])?status", re.I)  # beside several fields, it is the machine's own
 NO_VALUE = re.compile(r"\s*(unavailable|unknown|bad([^a-z].*|[a-z]*))\s*", re.I)
 GOOD = re.compile(r"\s*(good|ok\b|valid|true|(the operation )?succe)", re.I)
@@ -23,9 +28,11 @@ class Quality(Struct, array_like=True):
     counts: dict[str, int] = {}
     has_good: bool = False
 
-    def is_good(self, code: Value) -> bool:
+    def is_good(self, column: str, code: Value) -> bool:
         if code != code:
             return True
+        if code in (0, 1) and DOUBT.fullmatch(column):
+            return not code
         if (meaning := meaning_of(code)) is not None:
             self.has_good |= meaning
             return meaning

@@ -8,7 +8,7 @@ from msgspec import Struct, field
 
 from hms_stream.runner.joining.quality import NO_VALUE, QUALITY, STATUS, Quality
 from hms_stream.runner.joining.rows import Cells, cells_of, values_of
-from hms_stream.runner.joining.shape import Shape
+from hms_stream.runner.joining.shape import TYPED_VALUE, Shape
 from hms_stream.runner.names import quoted
 from hms_stream.runner.objects import MAX_FIELDS, MAX_NAME_LENGTH, key_text
 from hms_stream.runner.records import Records
@@ -52,8 +52,12 @@ class Reader(Struct, array_like=True):
         cells = values_of(records, tag)
         spelled = {cell: key_text(cell) for cell in set(cells) if cell == cell}
         tags = list(map(spelled.get, cells))
-        rows: list[Cells] = [{t: v} for t, v in zip(tags, values_of(records, value), strict=True)]  # type: ignore[dict-item]
-        others = [name for name in names if name not in (tag, value)]
+        typed = sorted(filter(TYPED_VALUE.fullmatch, set(names) - {value}))
+        values = values_of(records, value)
+        for more in (values_of(records, name) for name in typed):
+            values = [v if v == v else other for v, other in zip(values, more, strict=True)]
+        rows: list[Cells] = [{t: v} for t, v in zip(tags, values, strict=True)]  # type: ignore[dict-item]
+        others = [name for name in names if name not in (tag, value, *typed)]
         if not all(tags):
             own = cells_of(records, others)
             for row in (row for row, name in enumerate(tags) if not name):
@@ -98,7 +102,7 @@ class Reader(Struct, array_like=True):
         for cells, codes in zip(rows, cells_of(records, sorted(judges)), strict=True):
             if not cells:
                 cells |= codes
-            elif not all(map(self.quality.is_good, codes.values())):
+            elif not all(map(self.quality.is_good, codes, codes.values())):
                 self.bad += any(value == value for value in cells.values())
                 cells |= dict.fromkeys(cells, math.nan)
 

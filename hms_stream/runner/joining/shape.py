@@ -22,6 +22,9 @@ from hms_stream.runner.times import Times
 
 # The likelier name comes first.
 VALUE_NAMES = ("value", "val", "v", "reading", "state")
+# A database keeps each type of reading in a column of its own: floatvalue, value_string, dbl_v.
+TYPE = r"(bool(ean)?|dbl|double|float|int(eger)?|long|num(ber|eric)?|real|str(ing)?|text)"
+TYPED_VALUE = re.compile(rf"(.*\.)?({TYPE}[ _]?v(al|alue)?|v(al|alue)?[ _]?{TYPE})", re.I)
 TAG_NAME = re.compile(r"tag|entity|field|sensor|signal|metric|variable|point|node|name", re.I)
 ENOUGH = 8  # targets, before anything but a shared time counts as evidence
 FEWEST = 4  # rows or gaps that make a pattern
@@ -178,7 +181,7 @@ def by_name(names: Sequence[str]) -> str | None:
             return found[0]
         if exact := [name for name in found if name.lower().strip("_") == word]:
             return min(exact)
-    return None
+    return min(filter(TYPED_VALUE.fullmatch, names), default=None)
 
 
 def shows_target(row: Row, settings: Settings) -> bool:
