@@ -5,6 +5,7 @@ from typing import Any
 
 from hms_stream.report.text import counted, joined, shortened
 from hms_stream.runner.joining.joiner import MOST_READINGS
+from hms_stream.runner.joining.shape import TAG_NAME, by_name
 
 Summary = dict[str, Any]
 MANY = 0.02  # of the rows
@@ -40,6 +41,17 @@ def doubts(summary: Summary) -> Iterator[str]:
         )
     if about := summary["joined"]:
         yield from _of_joining(about)
+    elif by_name([summary["target"] or ""]) and (tags := _tags_as_categories(summary)):
+        yield (
+            f"If {joined(tags, 6)} names different sensors, their readings are mixed in one model. "
+            "Give one of them as --target, or that column as --key for a model of each."
+        )
+
+
+def _tags_as_categories(summary: Summary) -> list[str]:
+    weights = (name for model in summary["models"][:1] for name in model["coefficients"])
+    categories = {name.partition("=")[0] for name in weights if "=" in name}
+    return sorted(filter(TAG_NAME.search, categories.intersection(summary["features"])))
 
 
 def _of_joining(about: Summary) -> Iterator[str]:
@@ -48,11 +60,22 @@ def _of_joining(about: Summary) -> Iterator[str]:
             "No time was found, so each target is joined to the readings that came before it. If "
             "the rows have a time, name it with --time."
         )
-    if about["clashes"]:
+    if names := about["machine_columns"]:
+        yield (
+            "If the feed has several machines, they are mixed up in one model. Give their column "
+            f"as --key: {joined(names, 6)} may be it. If not, name that in --ignore."
+        )
+    elif about["clashes"]:
         others = f": {joined(about['beside'], 6)} may be it" if about["beside"] else ""
         yield (
             f"A tag had two values for one time, {counted(about['clashes'], 'time')}. If the feed "
-            f"has several machines, they are mixed up. Give their column as --key{others}."
+            f"has several machines, they are mixed up. Give their column as --key{others}. If "
+            "the clock is coarse or was set back, export finer times, in UTC."
+        )
+    if names := about["silent"]:
+        yield (
+            f"{joined(names, 6)}: silent for far longer than usual, and the last value was used "
+            "meanwhile. If the sensor was down, give --max-age, so that an old reading is missing."
         )
     if about["missed"] > MANY * about["rows"]:
         yield (

@@ -85,7 +85,21 @@ def test_each_machine_is_joined_apart():
 
 
 def test_machines_that_are_mixed_up_draw_a_warning():
-    assert "Give their column as --key: pump may be it" in replay(fleet()[1]).err
+    rows = fleet()[1]
+    apart = rows.assign(time=rows.time + 7 * (rows.pump == "b"))
+    for feed in rows, apart, rows.assign(pump=(rows.pump == "b") + 1):
+        assert "Give their column as --key: pump may be it" in replay(feed).err
+    assert not replay(apart.sort_values("time", kind="stable"), "--ignore", "pump").err
+
+
+def test_sensors_that_are_mixed_up_draw_a_warning():
+    assert "If tag names different sensors" in replay(LONG, target="value").err
+
+
+def test_a_tag_that_falls_silent_draws_a_warning():
+    rows = LONG[(LONG.tag != "flow") | (LONG.index < 300)]
+    assert "flow: silent for far longer than usual" in replay(rows).err
+    assert not replay(rows, "--max-age", "1h").err
 
 
 @pytest.mark.parametrize("max_age", [None, 100])

@@ -100,7 +100,8 @@ class Joiner(Struct, array_like=True):
         self, key: str | None, moment: Moment, fault: str | None, objection: Objection
     ) -> tuple[Machine | None, str | None]:
         if not fault and math.isnan(moment.time):
-            fault = f"no time: a row is joined by its time, in {listed(self.times.columns)}"
+            columns = listed(self.times.columns)
+            fault = f"no time: a row is joined by its time, which every file must have in {columns}"
         if fault := fault or objection(key):
             return None, fault
         self.machines[key] = Machine(horizon=moment.time if self.is_midway else -math.inf)

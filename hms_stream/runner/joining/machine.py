@@ -17,6 +17,7 @@ PATIENCE = 2.0  # times the most that a tag has been seen to lag
 MOST_WAITING = 1000  # targets of one machine
 HABIT = 2  # targets on time in a row, after which the next is waited for and not forecast
 SCAN_SECONDS, SCAN_SHARE = 1.0, 0.25  # a scan is shorter than both; a share of the pause before it
+SILENT_BEATS, FEWEST_BEATS = 20, 16  # so many mean gaps, of at least so many, make a tag silent
 TIME = attrgetter("time")
 
 
@@ -40,11 +41,15 @@ class Series(Struct, array_like=True):
     values: list[float | str] = []
     last: float = -math.inf  # the time of the reading that came last, which one wild time is not
     lag: float = 0.0  # the most that it has come behind other tags
+    first: float = math.nan
+    count: int = 0
+    stale: int = 0  # records that took its value when it had fallen silent
 
     def put(self, time: float, value: Value) -> Value | None:
         """Gives the value that it had for this very time, if any."""
         times, self.last = self.times, time
         if not times or time > times[-1]:
+            self.first, self.count = self.first if self.count else time, self.count + 1
             times.append(time)
             self.values.append(value)
             return None
@@ -55,6 +60,10 @@ class Series(Struct, array_like=True):
         times.insert(at, time)
         self.values.insert(at, value)
         return None
+
+    def is_silent(self, time: float) -> bool:
+        beat = (self.last - self.first) / self.count if self.count > FEWEST_BEATS else math.inf
+        return time - self.last > SILENT_BEATS * beat > 0
 
     def keep(self, start: float, end: float) -> None:
         """What holds from `start` to `end`."""
@@ -159,7 +168,9 @@ class Machine(Struct, array_like=True):
         for name, series in self.features.items():
             at = bisect_right(series.times, time) - 1
             if at >= 0 and series.times[at] >= oldest:
-                cells[name] = series.values[at]
+                cells[name] = value = series.values[at]
+                if series.last < time and value == value:
+                    series.stale += series.is_silent(time)
         cells |= moment.cells
 
     @property

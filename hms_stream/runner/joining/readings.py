@@ -16,6 +16,8 @@ from hms_stream.runner.settings import Settings
 
 UNIT = re.compile(r"(.*[ ._-])?(units?|uom|unit_of_measure(ment)?|eng_?units?)", re.I)
 MAX_TAGS = MAX_FIELDS - 4  # a record also has its time, key and target
+MOST_LABELS = 32  # columns, and values of each
+ID = re.compile(r"(.*[ ._-]|device|machine|asset|unit|station)(id|no|nr|number)", re.I)
 
 
 class Reader(Struct, array_like=True):
@@ -25,6 +27,13 @@ class Reader(Struct, array_like=True):
     beside: set[str] = set()  # the long form's other columns, which are left out
     unwanted: set[str] = set()  # tags that the flags leave out
     bad: int = 0  # readings
+    labels: dict[str, dict[str, int]] = {}  # how often each stood beside the target, by column
+
+    @property
+    def machine_columns(self) -> list[str]:
+        """Those in which the target comes under two labels, and often under each."""
+        counts = {name: sorted(seen.values())[-2:] for name, seen in self.labels.items()}
+        return [n for n, top in counts.items() if len(top) > 1 and 10 * top[0] > max(top[1], 30)]
 
     def read(self, records: Records, settings: Settings) -> tuple[list[Cells], dict[int, str]]:
         """Each row's readings, with NaN for a bad one, and why some rows have none."""
@@ -36,6 +45,7 @@ class Reader(Struct, array_like=True):
         names = [n for n in names if not (shape.tag and n in settings.ignore)]
         if shape.tag in records.numbers:
             rows = self._pivoted(records, [n for n in names if n not in judges], faults)
+            self._count_labels(records, rows, settings.target)
         else:
             rows = cells_of(records, [name for name in names if name not in judges])
         if records.is_text.keys() - {shape.tag, *shape.time}:
@@ -76,6 +86,19 @@ class Reader(Struct, array_like=True):
             self._check_units(records, unit, tags, faults)
         return rows
 
+    def _count_labels(self, records: Records, rows: list[Cells], target: str) -> None:
+        names = sorted(self.beside & records.numbers.keys())
+        names = [name for name in names if name in records.is_text or ID.fullmatch(name)]
+        labelled = [row for row, cells in enumerate(rows) if target in cells] if names else []
+        for name in names:
+            cells, is_id = values_of(records, name), ID.fullmatch(name)
+            for cell in map(cells.__getitem__, labelled):
+                is_label = isinstance(cell, str) or (is_id and cell == cell)
+                if is_label and (name in self.labels or len(self.labels) < MOST_LABELS):
+                    seen, label = self.labels.setdefault(name, {}), str(cell)[:MAX_NAME_LENGTH]
+                    if label in seen or len(seen) < MOST_LABELS:
+                        seen[label] = seen.get(label, 0) + 1
+
     def _check_units(
         self, records: Records, column: str, tags: list[str | None], faults: dict[int, str]
     ) -> None:
@@ -86,7 +109,8 @@ class Reader(Struct, array_like=True):
                 if (first := self.units.get(tag, unit)) != unit:
                     faults[row] = (
                         f"the unit has changed: {quoted(tag)} was in {quoted(first)}, and this is "
-                        f"in {quoted(unit)}. Convert it, or start afresh"
+                        f"in {quoted(unit)}. Convert it, or start afresh. If that is another "
+                        "machine, give its column as --key"
                     )
 
     def _drop_excuses(self, rows: list[Cells]) -> None:

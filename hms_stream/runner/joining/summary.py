@@ -14,6 +14,7 @@ from hms_stream.runner.settings import Settings
 
 BESIDE = "beside a tag's reading"
 MODELS_LOOKED_AT, FEWEST_LOOKED_AT, OFTEN = 20, 30, 0.45
+STALE_SHARE = 0.01  # of a tag's readings
 
 
 def about_the_feed(runners: Sequence[Runner]) -> dict[str, Any]:
@@ -38,6 +39,8 @@ def left_out(runner: Runner) -> dict[str, str]:
 def _joined(joiners: Sequence[Joiner], settings: Settings) -> dict[str, Any]:
     shape, machines = joiners[0].reader.shape, [m for j in joiners for m in j.machines.values()]
     tags = {name for machine in machines for name in machine.features}
+    series = (pair for machine in machines for pair in machine.features.items())
+    silent = {name for name, one in series if one.stale > STALE_SHARE * one.count}
     return {
         "tag": shape.tag,
         "value": shape.value,
@@ -46,6 +49,8 @@ def _joined(joiners: Sequence[Joiner], settings: Settings) -> dict[str, Any]:
         "bad_quality": sum(joiner.reader.bad for joiner in joiners),
         "waiting": sum(len(machine.waiting) for machine in machines),
         "beside": sorted({name for joiner in joiners for name in joiner.reader.beside}),
+        "machine_columns": sorted({n for joiner in joiners for n in joiner.reader.machine_columns}),
+        "silent": sorted(silent) if joiners[0].limits.max_age == np.inf else [],
         "unseen": [name for name in settings.features or () if machines and name not in tags],
     }
 
