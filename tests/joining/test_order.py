@@ -114,3 +114,19 @@ def test_a_pipe_is_joined_and_told_when_its_time_runs_backwards():
     assert {*feeds.table("sample.csv")[0]} == {"row", *TABLE, "accept_probability"}
     assert "The time runs backwards" in piped(TABLE[::-1])[0]
     assert "came after the target" in piped(by_tag(long(TABLE), ["temp", "flow"]))[0]
+
+
+def test_targets_that_a_later_export_has_filled_in_are_learned():
+    whole = table()
+    early = whole.assign(temp=whole.temp.where(whole.index < 120))[:150]
+    replay(early[::-1], "--state", "s", name="monday.csv")
+    summary = replay(whole[100:][::-1], "--state", "s", name="tuesday.csv").json
+    assert summary["records"] - summary["skipped"] == len(whole)
+
+
+def test_tables_that_overlap_in_file_order_draw_a_warning():
+    whole = table()
+    files = write(whole[:150], "1.csv"), write(whole[100:], "2.csv"), write(whole[150:], "3.csv")
+    assert "2.csv begins at 2025-03-01T16:40" in hms("replay", *files[:2], "--target", "temp").err
+    assert not hms("replay", *files[::2], "--target", "temp").err
+    assert learns(hms("replay", *files, "--target", "temp", "--sort", "--json"), whole)

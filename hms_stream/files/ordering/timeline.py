@@ -36,11 +36,12 @@ class Timeline:
         return replace(records, instants=instants)
 
     def stamps(self, records: Records) -> Stamps:
-        """Of stamped records. Whole ones are one strand, whether they have a target or not."""
+        """Of stamped records."""
         assert records.instants is not None
-        if self.shape is None:
-            return Stamps(records.instants, records.keys, np.ones(len(records), bool))
-        has_target = with_target(records, self._target, self.shape.tag or self._target)
+        if self.shape and self.shape.tag:
+            has_target = with_target(records, self._target, self.shape.tag)
+        else:
+            has_target = ~np.isnan(records.numbers.get(self._target, np.full(len(records), np.nan)))
         return Stamps(records.instants, records.keys, has_target)
 
     def look_at(self, chunks: Iterable[Chunk]) -> tuple[bool, bool]:

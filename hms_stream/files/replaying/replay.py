@@ -10,6 +10,7 @@ from hms_stream.core import storage
 from hms_stream.files.bad_rows import report_bad_rows
 from hms_stream.files.date_order import settle_date_order
 from hms_stream.files.ordering.order import Order
+from hms_stream.files.ordering.overlap import warn_of_overlap
 from hms_stream.files.ordering.scout import Findings, Scout
 from hms_stream.files.ordering.spans import Spans
 from hms_stream.files.ordering.timeline import Timeline
@@ -148,6 +149,7 @@ class Replay:
             for count, chunk in enumerate(chunks):
                 if count == 0:
                     self._check(chunk)
+                    warn_of_overlap(self.runner, chunk)
                 yield file, followed, order.followed(chunk)
             file += 1
 
