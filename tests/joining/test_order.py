@@ -127,6 +127,8 @@ def test_targets_that_a_later_export_has_filled_in_are_learned():
 def test_tables_that_overlap_in_file_order_draw_a_warning():
     whole = table()
     files = write(whole[:150], "1.csv"), write(whole[100:], "2.csv"), write(whole[150:], "3.csv")
-    assert "2.csv begins at 2025-03-01T16:40" in hms("replay", *files[:2], "--target", "temp").err
+    for flags in [], ["--state", "s"]:
+        ended = hms("replay", *files[:2], "--target", "temp", *flags)
+        assert "2.csv begins at 2025-03-01T16:40" in ended.err
     assert not hms("replay", *files[::2], "--target", "temp").err
     assert learns(hms("replay", *files, "--target", "temp", "--sort", "--json"), whole)

@@ -39,6 +39,7 @@ def left_out(runner: Runner) -> dict[str, str]:
 def _joined(joiners: Sequence[Joiner], settings: Settings) -> dict[str, Any]:
     shape, machines = joiners[0].reader.shape, [m for j in joiners for m in j.machines.values()]
     tags = {name for machine in machines for name in machine.features}
+    labels = {name for joiner in joiners for name in joiner.reader.machine_columns}
     series = (pair for machine in machines for pair in machine.features.items())
     silent = {name for name, one in series if one.stale > STALE_SHARE * one.count}
     return {
@@ -49,7 +50,7 @@ def _joined(joiners: Sequence[Joiner], settings: Settings) -> dict[str, Any]:
         "bad_quality": sum(joiner.reader.bad for joiner in joiners),
         "waiting": sum(len(machine.waiting) for machine in machines),
         "beside": sorted({name for joiner in joiners for name in joiner.reader.beside}),
-        "machine_columns": sorted({n for joiner in joiners for n in joiner.reader.machine_columns}),
+        "machine_columns": sorted(labels.difference(settings.ignore)),
         "silent": sorted(silent) if joiners[0].limits.max_age == np.inf else [],
         "unseen": [name for name in settings.features or () if machines and name not in tags],
     }
