@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from hms_stream.learners.regressor import HMSRegressor
     from hms_stream.merging import merge
 
+__version__ = "0.1.0"  # the build reads it from here
 __all__ = ["HMSAnomalyDetector", "HMSOperator", "HMSRegressor", "fit_batch", "merge"]
 
 # Loaded on first use, so that importing the package costs neither numba nor River.
@@ -29,4 +30,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

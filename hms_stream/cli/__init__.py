@@ -12,6 +12,7 @@ from typing import Annotated
 
 import typer
 
+from hms_stream import __version__
 from hms_stream.cli.consume import consume
 from hms_stream.cli.demo import demo
 from hms_stream.cli.flags import with_flag_groups
@@ -43,9 +44,7 @@ for command in COMMANDS:
 
 def show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"hms-stream {version('hms-stream')}")
+        print(f"hms-stream {__version__}")
         raise typer.Exit
 
 

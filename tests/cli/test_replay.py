@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from hms_stream import HMSOperator
+import hms_stream
 from tests.cli.feeds import HEADER, lines, refused, rows_of, write
 from tests.cli.running import hms, start
 
@@ -208,3 +209,7 @@ def test_a_column_that_turns_from_text_to_numbers_is_pointed_out(start):
         assert ("a began as text" in text and "--features" in text) == (length == 2000)
     assert "site (text or dates)" in text
     assert "a" in replay("feed.csv", "--features", "a,b", "--json").json["features"]
+
+
+def test_the_version_is_the_packages():
+    assert hms("--version").out == f"hms-stream {hms_stream.__version__}\n"
