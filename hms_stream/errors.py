@@ -5,5 +5,16 @@ class HMSError(ValueError):
     """Bad input, options or state. The command line prints it without a traceback."""
 
 
+class OptionError(HMSError):
+    """Carries the option's name in Python, so that the command line can give its flag."""
+
+    def __init__(self, option: str, complaint: str) -> None:
+        super().__init__(f"{option} {complaint}")
+        self.option, self.complaint = option, complaint
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:  # worker processes send their errors
+        return type(self), (self.option, self.complaint)
+
+
 class HMSWarning(UserWarning):
     """The stream goes on, but its results may not be what the user wants."""

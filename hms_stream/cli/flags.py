@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from hms_stream.core.options import Options
-from hms_stream.errors import HMSError
+from hms_stream.errors import HMSError, OptionError
 
 if TYPE_CHECKING:
     from hms_stream.files.reading import ReadOptions
@@ -154,11 +154,8 @@ class OperatorFlags:
             values["relearn_after"] = int(typed) if typed.isdecimal() else math.inf
         try:
             return Options(**values)
-        except HMSError as error:  # it begins with the option's name in Python
-            name, _, rest = str(error).partition(" ")
-            if name not in values:
-                raise
-            raise HMSError(f"--{name.replace('_', '-')} {rest}") from None
+        except OptionError as error:
+            raise HMSError(f"--{error.option.replace('_', '-')} {error.complaint}") from None
 
 
 @dataclass(frozen=True, kw_only=True)

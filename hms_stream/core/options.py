@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from hms_stream.errors import HMSError
+from hms_stream.errors import OptionError
 
 MAX_WIDTH = 2048  # a refit costs width squared for each row
 MAX_ROWS = 10_000_000  # the reservoir, the sample and the first pilot's rows stay in memory
@@ -67,7 +67,7 @@ class Options:
 
 def switch(name: str, value: object) -> bool:
     if value not in (True, False):
-        raise HMSError(f"{name} must be True or False, not {value!r}")
+        raise OptionError(name, f"must be True or False, not {value!r}")
     return bool(value)
 
 
@@ -75,7 +75,7 @@ def whole_number(name: str, value: object, least: int, most: int = MAX_COUNT) ->
     if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
         return int(value)
     allowed = f"{least} or more" if most == MAX_COUNT else f"from {least} to {most:,}"
-    raise HMSError(f"{name} must be a whole number, {allowed}, not {value!r}")
+    raise OptionError(name, f"must be a whole number, {allowed}, not {value!r}")
 
 
 def real_number(name: str, value: object, *, may_be_zero: bool = False) -> float:
@@ -84,4 +84,4 @@ def real_number(name: str, value: object, *, may_be_zero: bool = False) -> float
         if math.isfinite(number) and (number > 0 or (may_be_zero and number == 0)):
             return number
     allowed = "0 or more" if may_be_zero else "above 0"
-    raise HMSError(f"{name} must be a finite number, {allowed}, not {value!r}")
+    raise OptionError(name, f"must be a finite number, {allowed}, not {value!r}")
