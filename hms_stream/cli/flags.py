@@ -44,6 +44,10 @@ Sort = Annotated[
     bool | None,
     Option(help="Take rows in the order of their time, or of the file. Default: as it needs."),
 ]
+ForgetNaValues = Annotated[
+    list[str] | None,
+    flag("A,B", "Take back --na-values saved with the state: new rows read them as values."),
+]
 Key = Annotated[str | None, flag("COL", "Keep a model for each value of this column.")]
 EpisodesOut = Annotated[str | None, flag("FILE", "Write each stretch under alarm, and its total.")]
 Report = Annotated[str | None, flag("FILE.html", "Write a self-contained report.")]
@@ -161,7 +165,8 @@ class OperatorFlags:
 @dataclass(frozen=True, kw_only=True)
 class ReadFlags:
     na_values: Annotated[
-        list[str] | None, flag("A,B", "Further codes for a missing value, such as -200,-9999.")
+        list[str] | None,
+        flag("A,B", "Further codes for a missing value, such as -200,-9999. A state keeps them."),
     ] = None
     format: Annotated[str | None, flag("NAME", "csv, jsonl, influx, parquet or xlsx.")] = None
     encoding: Annotated[str | None, flag("NAME", "Text encoding, such as cp1252.")] = None

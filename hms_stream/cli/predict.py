@@ -24,6 +24,7 @@ def predict(
         str | None, flags.flag("COL", "The column to judge. Default: the one that was learned.")
     ] = None,
     episodes_out: flags.EpisodesOut = None,
+    forget_na_values: flags.ForgetNaValues = None,
     strict: flags.Strict = False,
 ) -> None:
     """Score new rows with saved models, and judge their targets, without learning from them."""
@@ -51,7 +52,8 @@ def predict(
         raise HMSError(f"{state} holds a model for each message key. Name their column with --key.")
 
     saved = saved_position(state)
-    options, timing = with_saved_codes(reading.options(), saved), time.timing()
+    forget = flags.comma_separated(forget_na_values)
+    options, timing = with_saved_codes(reading.options(), saved, forget), time.timing()
     precedent = saved_precedent(runner.settings, saved)
     source = Source(files, options, key, column_names(runner), precedent=precedent)
     timing = replace(

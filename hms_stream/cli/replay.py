@@ -21,6 +21,7 @@ def replay(
     join: flags.JoinFlags,
     sort: flags.Sort = None,
     state: flags.State = None,
+    forget_na_values: flags.ForgetNaValues = None,
     strict: flags.Strict = False,
     as_json: flags.Json = False,
 ) -> None:
@@ -40,7 +41,8 @@ def replay(
         check_state(state)
     pacer = Pacer(Pace(**asdict(pace)))
     settings = columns.settings(operator.options(), time.timing(), join.joining())
-    run = Replay(files, reading.options(), settings, state, sort)
+    forget = flags.comma_separated(forget_na_values)
+    run = Replay(files, reading.options(), settings, state, sort, forget)
     sink = Outputs(outputs, run.runner, state, run.blobs)
     shares_terminal = outputs.use_stdout and sys.stdout.isatty()
 

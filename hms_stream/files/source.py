@@ -3,8 +3,10 @@
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.files.reading import (
@@ -69,10 +71,10 @@ class Source:
             precedent=self.precedent,
         )
 
-    def twin(self) -> "Source":
-        """Reads the same rows, and leaves this source as it is."""
-        precedent = deepcopy(self.precedent)
-        return Source(self.paths, self._options, self._key, self._seen, precedent=precedent)
+    def twin(self, **changes: Any) -> "Source":
+        """Reads the same rows, but for `changes` of options, and leaves this source as it is."""
+        options, precedent = replace(self._options, **changes), deepcopy(self.precedent)
+        return Source(self.paths, options, self._key, self._seen, precedent=precedent)
 
     def peek(self, path: str) -> Chunk | None:
         """The first chunk, which `read` will still give."""

@@ -29,6 +29,22 @@ def test_missing_value_codes_stay_with_the_state_and_pass_through_a_merge():
     assert both[0] == both[1] == both[3] == both[4] != both[2]
 
 
+def test_a_saved_code_can_be_taken_back():
+    rows = ["0,0,s0,-200\n"] * 5 + lines(300) + ["0,0,s0,-9999\n"]
+    assert learn(write("1.csv", rows), "one", "--na-values=-200,-9999")["skipped"] == 6
+    new = write("new.csv", [",0\n", "-200,0\n"], "a,b\n")
+    assert len(set(predictions(hms("predict", "one", new, "--forget-na-values=-200")))) == 2
+    assert len(set(predictions(hms("predict", "one", new)))) == 1
+
+    learn(write("other.csv", []), "one", "--forget-na-values=-200.0")
+
+    grown = learn(write("1.csv", rows + rows[-1:] + rows[:1]), "one")
+    assert (grown["records"], grown["skipped"]) == (308, 7)
+    assert learn("1.csv", "one") == grown
+    assert "-200 is not among" in hms("predict", "one", new, "--forget-na-values=-200").err
+    assert hms("predict", "one", new, "--forget-na-values=-1", "--na-values=-1").code == 1
+
+
 def test_rows_outside_the_fitted_range_keep_their_prediction_and_are_pointed_out():
     learn(write("feed.csv", lines(2000, sites=2)), "state", "--key", "site")
     usual = write("usual.csv", lines(500, seed=1, sites=2))

@@ -7,8 +7,8 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from hms_stream import HMSOperator
 import hms_stream
+from hms_stream import HMSOperator
 from tests.cli.feeds import HEADER, lines, refused, rows_of, write
 from tests.cli.running import hms, start
 

@@ -59,6 +59,17 @@ class Ledger:
             return True
         return bool(begun) and _first_row(source, path) in [e.first_row for e in begun.values()]
 
+    def reread(self, source: Source, as_then: Source, path: str) -> None:
+        """Know a file by the values that it has now, if its rows were learned `as_then`."""
+        own = self._entries.get(place := os.path.realpath(path))
+        if own and not _holds(source, path, own) and _holds(as_then, path, own):
+            entry = Entry(_first_row(source, path) or own.first_row)
+            for chunk in source.read(path):
+                if not (left := own.learned.rows - entry.learned.rows):
+                    break
+                entry = entry.after(chunk[:left])
+            self._entries[place] = entry
+
     def unlearned(self, source: Source, path: str) -> Iterator[Chunk]:
         """What is new in a file. Raises HMSError if its learned part has changed."""
         place = os.path.realpath(path)

@@ -8,6 +8,7 @@ from typing import Any
 
 from hms_stream.errors import HMSError
 from hms_stream.files.reading import Precedent, ReadOptions, match_column
+from hms_stream.files.reading.notation import MissingCodes
 from hms_stream.files.reading.quantities import PLAIN, ratio, unit_of
 from hms_stream.files.replaying.ledger import Ledger
 from hms_stream.runner.checkpoint import SUFFIX, Checkpoint
@@ -35,12 +36,28 @@ def position_of(
     }
 
 
-def with_saved_codes(reading: ReadOptions, position: Mapping[str, Any]) -> ReadOptions:
+def with_saved_codes(
+    reading: ReadOptions, position: Mapping[str, Any], forget: Iterable[str] = ()
+) -> ReadOptions:
     """A code that was missing in learning stays so: as a number it would wreck a prediction."""
     saved = [code for code in position.get("na_values", ()) if code not in reading.na_values]
+    for code in forget:
+        if any(_is_same_code(code, given) for given in reading.na_values):
+            raise HMSError(f"Give {code} to --na-values or to --forget-na-values, not both.")
+        if not any(_is_same_code(code, kept) for kept in saved):
+            log.warning(f"--forget-na-values: {code} is not among the codes saved with the state.")
+        saved = [kept for kept in saved if not _is_same_code(code, kept)]
     if saved:
-        log.info(f"Reading with --na-values={','.join(saved)}, as saved with the state.")
+        log.info(
+            f"Reading with --na-values={','.join(saved)}, as saved with the state. "
+            "--forget-na-values takes one back."
+        )
     return replace(reading, na_values=(*reading.na_values, *saved))
+
+
+def _is_same_code(one: str, other: str) -> bool:
+    first, second = MissingCodes((one,)), MissingCodes((other,))
+    return (first.numbers or first.words) == (second.numbers or second.words)
 
 
 def saved_precedent(settings: Settings, *positions: Mapping[str, Any]) -> Precedent:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import takewhile
+from itertools import product, takewhile
 from pathlib import Path
 from typing import Protocol
 
@@ -64,10 +64,14 @@ class Replay:
         settings: Settings,
         folder: Path | None,
         sort: bool | None = None,
+        forget: tuple[str, ...] = (),
     ) -> None:
         with storage.reading(str(folder)):
             saved = saved_position(folder) if folder else {}
-            known, reading = list(saved.get("columns", ())), with_saved_codes(reading, saved)
+            known, codes = list(saved.get("columns", ())), list(saved.get("na_values", ()))
+            reading = with_saved_codes(reading, saved, forget)
+            has_forgotten = not set(codes) <= set(reading.na_values)
+            self._earlier_codes = [*saved.get("earlier_na_values", ()), *[codes] * has_forgotten]
             precedent = saved_precedent(settings, saved)
         self._na_values = reading.na_values
         self._source = Source(paths, reading, settings.key, known, folder is not None, precedent)
@@ -80,7 +84,9 @@ class Replay:
             position = (self._state.position if self._state else None) or {}
             self._ledger = Ledger(position.get("files", {}))
             spans = Spans(position.get("spans", ()))
-        self._unsaved = False
+        for codes, path in product(self._earlier_codes, paths):
+            self._ledger.reread(self._source, self._source.twin(na_values=tuple(codes)), path)
+        self._unsaved = has_forgotten
         self._order = Order(self._source, scout, self._timeline(found), sort, spans)
 
     def _timeline(self, found: Findings) -> Timeline:
@@ -191,6 +197,7 @@ class Replay:
             self._unsaved = False
             position = position_of(runner, self._ledger, self._na_values, self._source.precedent)
             position["spans"] = self._order.spans.dump()
+            position["earlier_na_values"] = self._earlier_codes
             self._state.save(position, self.blobs | sink.blobs())
 
 
