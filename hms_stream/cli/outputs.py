@@ -47,8 +47,8 @@ class Outputs:
             self._rows = KeptRows(runner, saved.get("rows"))
         if folder or wanted.report:
             self._recorder = Recorder(runner, saved.get("report"))
-        if folder and wanted.predictions_out not in (None, STANDARD_STREAM):
-            self._journal = Journal(folder, saved.get("predictions"))
+        if folder and (path := wanted.predictions_out) and path != STANDARD_STREAM:
+            self._journal = Journal(folder, saved.get("predictions"), path, self._schema)
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -58,6 +58,8 @@ class Outputs:
                 self._write = stack.enter_context(table_writer(path, self._schema))
                 self._repeat_earlier_predictions(self._write)
             yield
+        if self._journal:
+            self._journal.trim()
         self._write_rows()
         if path := self._wanted.episodes_out:
             write_episodes(path, self._episodes.rows(), self._runner.settings.keyed)
