@@ -146,7 +146,8 @@ class Predictor:
         if self._features and not records.numbers.keys() & self._features:
             message = (
                 f"{records.source} has none of the model's features, which are "
-                f"{listed(self._features)}. Its columns are {listed(records.numbers)}."
+                f"{listed(self._features)}. Its columns are {listed(records.numbers)}. If one of "
+                "them names the features as tags, give it as --tag."
             )
             if not first.records.fixed_columns and first.progress != 1:  # they may come later
                 warnings.warn(message, HMSWarning, stacklevel=2)

@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Struct
 
 from hms_stream.runner.block import Block
-from hms_stream.runner.joining.machine import HABIT, Limits, Machine, Moment
+from hms_stream.runner.joining.machine import HABIT, SCAN_SECONDS, Limits, Machine, Moment
 from hms_stream.runner.joining.readings import MAX_TAGS, Reader
 from hms_stream.runner.joining.rows import Cells, Row, places_of, records_of, values_of
 from hms_stream.runner.names import listed, quoted
@@ -119,7 +119,7 @@ class Joiner(Struct, array_like=True):
     ) -> str | None:
         """Gives the reason if the row is refused."""
         limits, counts, stamped = self.limits, self.counts, moment.time
-        if stamped != machine.now and self.times.columns:
+        if 0 < abs(stamped - machine.now) < SCAN_SECONDS and self.times.columns:
             moment.time = machine.scan_time(stamped, cells, settings.target)
         time = moment.time
         self.until_sweep -= (count := len(cells))

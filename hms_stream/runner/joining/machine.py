@@ -49,7 +49,9 @@ class Series(Struct, array_like=True):
         """Gives the value that it had for this very time, if any."""
         times, self.last = self.times, time
         if not times or time > times[-1]:
-            self.first, self.count = self.first if self.count else time, self.count + 1
+            if not self.count:
+                self.first = time
+            self.count += 1
             times.append(time)
             self.values.append(value)
             return None

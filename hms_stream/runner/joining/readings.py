@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 
 import numpy as np
 from msgspec import Struct, field
@@ -92,12 +93,12 @@ class Reader(Struct, array_like=True):
         labelled = [row for row, cells in enumerate(rows) if target in cells] if names else []
         for name in names:
             cells, is_id = values_of(records, name), ID.fullmatch(name)
-            for cell in map(cells.__getitem__, labelled):
+            for cell, count in Counter(map(cells.__getitem__, labelled)).items():
                 is_label = isinstance(cell, str) or (is_id and cell == cell)
                 if is_label and (name in self.labels or len(self.labels) < MOST_LABELS):
                     seen, label = self.labels.setdefault(name, {}), str(cell)[:MAX_NAME_LENGTH]
                     if label in seen or len(seen) < MOST_LABELS:
-                        seen[label] = seen.get(label, 0) + 1
+                        seen[label] = seen.get(label, 0) + count
 
     def _check_units(
         self, records: Records, column: str, tags: list[str | None], faults: dict[int, str]
