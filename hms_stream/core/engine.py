@@ -92,11 +92,13 @@ class Engine:
         finally:
             self._news = None
 
+    @np.errstate(all="ignore")
     def refit(self) -> None:
         """Now, whether it is due or not."""
         refit(self.model, self.options)
         self._room = 0
 
+    @np.errstate(all="ignore")
     def begin_curve(self) -> None:
         """For a model that has had none, from its latest records."""
         look_after_curve(self.model, self.options)

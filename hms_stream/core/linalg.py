@@ -129,6 +129,18 @@ def residuals(design: np.ndarray, y: np.ndarray, line: np.ndarray) -> np.ndarray
     return out
 
 
+@compiled
+def persistence_of(errors: np.ndarray, limit: float) -> float:
+    """The correlation of each error with the next, when none counts for more than `limit`."""
+    squares = products = 0.0
+    for i in range(1, len(errors)):
+        before = min(max(errors[i - 1] / limit, -1.0), 1.0)
+        error = min(max(errors[i] / limit, -1.0), 1.0)
+        squares += error * error + before * before
+        products += 2 * error * before
+    return products / squares if squares > 0 else 0.0
+
+
 def median(values: np.ndarray) -> float:
     """As `np.median`, in a tenth of its time. NaN counts as infinite."""
     return middle_of(values.astype(np.float64))

@@ -1,8 +1,12 @@
 """When the next refit is due: soon while the stream is young or drifts, later as it steadies.
 
+Where errors persist, as on real plant, each record tells little that is new, so refits wait longer.
+
 Most refits are also *reviews*, in which the guards look at the recent records afresh. On a stream
 that has long been steady they space out, since they cost more than the refit itself.
 """
+
+from typing import NamedTuple
 
 from hms_stream.core.jit import formula
 from hms_stream.core.options import Options
@@ -13,10 +17,20 @@ DRIFTING_SPACING = 100  # records; closer refits gain next to nothing
 YOUNG_SPACING = 4  # a model is refitted each time that it has aged by one part in so many
 WARM_UP_SPACING = 2  # the same before the first pilot
 FIRST_RUN = 12  # records beyond two for each feature: a run of large errors then calls a refit
-RUN_GROWTH = 4 / 3  # and again each time that it has grown by this factor
+RUN_GROWTH, MOST_RUN_GROWTH = 1 / 3, 2.0  # and again when it has grown by a share, or at a factor
+MOST_WORTH = 6.0  # times farther apart that refits may be where errors persist
 STEADY_WINDOWS = 4  # of age, for each refit in a row that may go without a review
 MOST_UNREVIEWED = 24  # refits in a row
 UNUSUAL_SHARE = 0.05  # of the records; more with an unusual feature call for a review
+
+
+class Outlook(NamedTuple):
+    """What a refit has found."""
+
+    steady: bool
+    persistence: float  # the correlation of each of the pilot's errors with the next
+    run: int  # the length of an alarming run of large errors, or 0
+    telling: int  # the length at which such a run can prove a new regime
 
 
 @part
@@ -56,15 +70,16 @@ def plan_warm_up(schedule: Schedule, age: int, pilot_rows: int) -> None:
     begin(schedule, min(max(age // WARM_UP_SPACING, 1), pilot_rows - age), NEVER, NEVER)
 
 
-def plan(
-    schedule: Schedule, options: Options, width: int, age: int, steady: bool, run: int, telling: int
-) -> None:
-    """`telling` is the length at which a run of large errors can prove a new regime."""
+def plan(schedule: Schedule, options: Options, width: int, age: int, outlook: Outlook) -> None:
     if options.refit_every:
         return begin(schedule, options.refit_every, NEVER, NEVER)
-    spacing = max(2 * schedule.due_records * steady, DRIFTING_SPACING, width)
+    steady, persistence, run, telling = outlook
+    # So many records tell as much as one independent record would.
+    worth = max((1 + persistence) / max(1 - persistence, (1 + persistence) / MOST_WORTH), 1.0)
+    spacing = max(2 * schedule.due_records * steady, int(worth * DRIFTING_SPACING), width)
     spacing = min(spacing, max(age // YOUNG_SPACING, 1), options.window_rows(width))
-    longer = max(2 * width + FIRST_RUN, int(RUN_GROWTH * run))
+    growth = min(1 + worth * RUN_GROWTH, MOST_RUN_GROWTH)
+    longer = max(int(worth * (2 * width + FIRST_RUN)), int(growth * run))
     # With more than n_sub acceptances between two refits, some would go unused.
     return begin(
         schedule, spacing, options.n_sub, min(longer, telling) if run < telling else longer

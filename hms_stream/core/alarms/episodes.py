@@ -11,7 +11,7 @@ import numpy as np
 from hms_stream.core.clock import HOUR
 from hms_stream.core.jit import inlined
 from hms_stream.core.state.parts import ROWS, array, part
-from hms_stream.core.state.rows import Record, latest, refill
+from hms_stream.core.state.rows import Record, reserve
 from hms_stream.core.times import moment_of
 
 COLUMNS = 10
@@ -57,7 +57,9 @@ def add_departure(tally: np.ndarray, departure: float, time: float, seconds: flo
 
 
 def file_episode(episodes: Episodes, row: np.ndarray) -> None:
-    refill(episodes, np.vstack([latest(episodes), row]), episodes.count + 1)
+    reserve(episodes, 1)
+    episodes.table[episodes.count % episodes.limit] = row
+    episodes.count += 1
 
 
 def episode_of(row: np.ndarray, names: Sequence[object]) -> Episode:

@@ -71,17 +71,19 @@ def halve(history: History) -> None:
     history.overview.count, history.span = BUCKETS // 2, max(2 * history.span, 2)
 
 
-def around(points: np.ndarray, episode: np.ndarray) -> np.ndarray:
-    """Which points belong in its close-up."""
-    lead = LEAD * (episode[END] - episode[START]) + LEAD_RECORDS
-    places = points[:, POSITION]
-    return (places >= episode[START] - lead) & (places <= episode[END] + lead)
+def around(points: np.ndarray, episodes: np.ndarray) -> np.ndarray:
+    """Which points belong in the close-up of an episode, or of one of several."""
+    first, last = episodes[..., START, None], episodes[..., END, None]
+    lead, places = LEAD * (last - first) + LEAD_RECORDS, points[:, POSITION].copy()
+    return np.atleast_2d((places >= first - lead) & (places <= last + lead)).any(axis=0)
 
 
 def keep_close_up(history: History, listed: np.ndarray) -> None:
     """Of the last of these episodes, which has just ended, if it is among the worst."""
-    recent = latest(history.recent)
-    shown = recent[around(recent, listed[-1])]
-    points = np.vstack([held(history.close_ups), shown[:: len(shown) // CLOSE_UP_POINTS + 1]])
-    worst = listed[np.argsort(-np.abs(listed[:, TOTAL]), kind="stable")[:CLOSE_UPS]]
-    refill(history.close_ups, points[np.any([around(points, one) for one in worst], axis=0)])
+    worst = (-np.abs(listed[:, TOTAL])).argsort(kind="stable")[:CLOSE_UPS]
+    if len(listed) - 1 in worst.tolist():
+        recent = latest(history.recent)
+        shown = recent[around(recent, listed[-1])]
+        shown = shown[:: len(shown) // CLOSE_UP_POINTS + 1]
+        points = np.concatenate([held(history.close_ups), shown])
+        refill(history.close_ups, points[around(points, listed[worst])])

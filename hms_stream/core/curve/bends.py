@@ -8,7 +8,7 @@ from hms_stream.core.linalg import TINY
 from hms_stream.core.method.huber import robust_deviation
 
 KNOTS = 25  # plants switch on the hour
-SWEEPS = 10  # the trees take over what more would find
+SWEEPS = 4  # the trees take over what more would find
 STIFFNESS = 25.0  # rows that it takes to outweigh the pull of a knot's neighbour
 
 
@@ -35,11 +35,11 @@ def fit_bends(
     segments, alongs = np.empty(inputs.shape, np.uint8), np.empty(inputs.shape)
     locate_all(inputs, knots, segments, alongs)
     heights, pulls, work = np.zeros(knots.shape), np.empty(len(weights)), np.empty((5, KNOTS))
+    level = 0.0
     for _ in range(SWEEPS):
         scale = max(robust_deviation(residuals), least)
-        sweep(segments, alongs, weights, scale, residuals, heights, pulls, work)
-    means = np.take_along_axis(heights, segments, axis=1).mean(axis=1, keepdims=True)
-    return float(means.sum()), heights - means
+        level += sweep(segments, alongs, weights, scale, residuals, heights, pulls, work)
+    return level, heights
 
 
 @compiled
@@ -61,11 +61,12 @@ def sweep(
     heights: np.ndarray,
     pulls: np.ndarray,
     work: np.ndarray,
-) -> None:
-    """One step of reweighted least squares for each term."""
+) -> float:
+    """One step of reweighted least squares for each term. Gives the step of their common level."""
     diagonal, beside, step, pull_in, rows_in = work[0], work[1], work[2], work[3], work[4]
     for i in range(len(pulls)):
         pulls[i] = weights[i] * robust_weight(residuals[i], scale)
+    level = 0.0
     for j in range(len(heights)):
         work.fill(0.0)
         for i in range(len(pulls)):
@@ -80,18 +81,26 @@ def sweep(
             pull_in[k] += pull
         stiffen(heights[j], work)
         solve_tridiagonal(diagonal, beside, step)
+        mean = 0.0
         for k in range(KNOTS):
-            heights[j, k] += step[k]
+            mean += rows_in[k] * step[k] / len(pulls)
+        level += mean
+        for k in range(KNOTS):
+            heights[j, k] += step[k] - mean
         for i in range(len(pulls)):
             k = segments[j, i]
             residuals[i] -= step[k] + alongs[j, i] * (step[k + 1] - step[k])
+    return level
 
 
 @helper
 def stiffen(heights: np.ndarray, work: np.ndarray) -> None:
     """Penalise each segment's rise, in units of its own rows' pull: far rows have little."""
     diagonal, beside, step, pull_in, rows_in = work[0], work[1], work[2], work[3], work[4]
-    usual = pull_in.sum() / rows_in.sum()
+    pull = rows = 0.0
+    for k in range(KNOTS):
+        pull, rows = pull + pull_in[k], rows + rows_in[k]
+    usual = pull / rows
     for k in range(KNOTS - 1):
         spring = STIFFNESS * (pull_in[k] + usual) / (rows_in[k] + 1.0)
         rise = heights[k + 1] - heights[k]

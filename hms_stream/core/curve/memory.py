@@ -69,11 +69,15 @@ def mark_as_faults(memory: Memory, first: float, last: float) -> None:
 
 def recall(memory: Memory, with_faults: bool = False) -> np.ndarray:
     """As rows in the caller's units, oldest first. One that has overflowed is left out."""
-    rows = held(memory) * memory.unit + memory.origin
-    rows[:, TIME] = np.round(rows[:, TIME] / TIME_GRAIN) * TIME_GRAIN
-    rows = rows[np.argsort(rows[:, INDEX], kind="stable")]
-    wanted = rows[:, WEIGHT] != 0 if with_faults else rows[:, WEIGHT] > 0
-    return rows[wanted & np.isfinite(rows[:, TARGET] + rows[:, WEIGHT])]
+    stored = held(memory)
+    wanted = stored[:, WEIGHT] != 0 if with_faults else stored[:, WEIGHT] > 0
+    places = (wanted & np.isfinite(stored[:, TARGET]) & np.isfinite(stored[:, WEIGHT])).nonzero()[0]
+    # No two are equal below 16 million records. Beyond that, their places settle it.
+    order = (stored[places, INDEX].astype(np.int64) * memory.limit + places).argsort()
+    rows = stored.take(places[order], axis=0) * memory.unit
+    rows += memory.origin
+    rows[:, TIME] = np.rint(rows[:, TIME] / TIME_GRAIN) * TIME_GRAIN
+    return rows
 
 
 @np.errstate(over="ignore")

@@ -5,7 +5,9 @@ import numpy as np
 from hms_stream.core.clock import DAY, calendar
 from hms_stream.core.curve.bends import KNOTS, bend_at, fit_bends
 from hms_stream.core.curve.trees import BINS, Grower, Trees, trees_at
+from hms_stream.core.guards.ranges import distinct
 from hms_stream.core.jit import compiled, helper
+from hms_stream.core.linalg import median
 from hms_stream.core.method.huber import Problem, robust_deviation
 from hms_stream.core.method.score import FAR
 from hms_stream.core.state.parts import PerFeature, array, inner, part
@@ -14,6 +16,7 @@ from hms_stream.core.state.parts import PerFeature, array, inner, part
 BENDS, HOUR, WEEKDAY, FIRST_FEATURE = range(4)
 # Seen only once, an hour or a weekday would just say which records were recent.
 HOUR_NEEDS, WEEKDAY_NEEDS = 2 * DAY, 9 * DAY
+JUST_UNDER_ONE = 1 - 1e-9  # an hour belongs to the bin that it begins
 
 
 @part
@@ -65,24 +68,22 @@ def fit_shape(
     least: float,
 ) -> np.ndarray:
     """Fit it on what a centred line leaves, and give the residuals. `least` bounds their scale."""
-    inputs, weights = inputs_of(rows, centre, times), rows.weights / np.median(rows.weights)
+    inputs, weights = inputs_of(rows, centre, times), rows.weights / median(rows.weights)
     shape.clocked = bool(inputs[HOUR].any())
     weights *= np.isfinite(times) | (not shape.clocked)
     knots, edges = grids_of(inputs)
     residuals = rows.residuals(line)
+    line_scale = robust_deviation(residuals)
     level, heights = fit_bends(inputs[HOUR:], knots[HOUR:], residuals, weights, least)
     features = slice(FIRST_FEATURE - HOUR, None)
     heights[features] += line[1:, None] * (knots[FIRST_FEATURE:] - centre[:, None])
     shape.level, shape.knots, shape.heights = level + line[0], knots[HOUR:], heights
 
     inputs[BENDS] = rows.y - residuals
-    edges[BENDS] = grid(inputs[BENDS])[1]
+    edges[:HOUR] = grids_of(inputs[:HOUR])[1]
     scale = max(robust_deviation(residuals), least)
-    shape.trees.table = Grower(inputs, edges, weights).boost(residuals, scale)
-    shape.trees.count = len(shape.trees.table)
-    explained = rows.y[
-        np.abs(residuals) <= FAR * max(scale, robust_deviation(rows.residuals(line)))
-    ]
+    Grower(inputs, edges, weights).boost(shape.trees, residuals, scale)
+    explained = rows.y[np.abs(residuals) <= FAR * max(scale, line_scale)]
     shape.lowest, shape.highest = explained.min(initial=np.inf), explained.max(initial=-np.inf)
     return residuals
 
@@ -109,15 +110,20 @@ def inputs_of(rows: Problem, centre: np.ndarray, times: np.ndarray) -> np.ndarra
 
 
 def grids_of(inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    knots, edges = map(np.array, zip(*map(grid, inputs), strict=True))
-    knots[HOUR], edges[HOUR] = np.linspace(0, 24, KNOTS), np.nextafter(np.arange(1.0, BINS), 0)
+    """Knots on each input's distinct values, and edges between them."""
+    knots, edges = np.empty((len(inputs), KNOTS)), np.empty((len(inputs), BINS - 1))
+    lay_grids(np.sort(inputs), knots, edges)
     return knots, edges
 
 
-def grid(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Knots on the distinct values, and edges between them: a common one takes up no more room."""
-    ordered = np.unique(values)
-    last = len(ordered) - 1
-    knots = ordered[(np.arange(KNOTS) * last + KNOTS // 2) // (KNOTS - 1) if last else [0] * KNOTS]
-    below = np.arange(1, BINS) * last // BINS
-    return knots, (ordered[below] + ordered[np.minimum(below + 1, last)]) / 2
+@compiled
+def lay_grids(ordered: np.ndarray, knots: np.ndarray, edges: np.ndarray) -> None:
+    for j in range(len(ordered)):
+        values = ordered[j]
+        last = max(distinct(values, values) - 1, 0)  # a common value takes up no more room
+        for k in range(KNOTS):
+            knots[j, k] = k if j == HOUR else values[(k * last + KNOTS // 2) // (KNOTS - 1)]
+        for k in range(BINS - 1):
+            below = (k + 1) * last // BINS
+            between = (values[below] + values[min(below + 1, last)]) / 2
+            edges[j, k] = k + JUST_UNDER_ONE if j == HOUR else between

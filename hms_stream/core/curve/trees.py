@@ -16,6 +16,7 @@ from hms_stream.core.state.rows import held
 TREES, DEPTH, BINS = 40, 6, 32  # more of any gains about 1% on real plant
 LEAVES = 2**DEPTH
 COLUMNS, EDGES, VALUES = 0, DEPTH, 2 * DEPTH  # where each begins in a tree's row
+TURNS = 5  # fits, in one of which a tree chooses its questions again
 ROWS_PER_TREE = 10  # a young memory has too little to teach them all
 ALWAYS_TRIED = 5  # inputs; the others take turns
 RATE = 0.6  # the share of its fit that each tree keeps
@@ -26,7 +27,7 @@ BEYOND_CHANCE = 1.35  # times the mean gain on pure noise, which varies by about
 @part
 class Trees:
     limit: Final[int] = TREES
-    count: int = 0
+    count: int = 0  # once they are all there, it goes on counting the fits
     table: np.ndarray = array(ROWS, VALUES + LEAVES)
 
 
@@ -56,7 +57,7 @@ class Grower:
     """`edges` has a rising row for each of the `inputs`: the values that a tree may split at."""
 
     def __init__(self, inputs: np.ndarray, edges: np.ndarray, weights: np.ndarray) -> None:
-        self._edges, self._weights = edges, weights
+        self._inputs, self._edges, self._weights = inputs, edges, weights
         self._bins = np.empty(inputs.shape, np.uint8)
         put_in_bins(inputs, edges, self._bins)
         # A row's pull and its count of 1 travel as one complex number, and are added in one step.
@@ -64,17 +65,28 @@ class Grower:
             np.empty(len(weights), np.uint8),
             np.full(len(weights), 1j, np.complex64),
         )
-        self._sums, self._by_leaf = np.empty((BINS, LEAVES), np.complex64), np.empty((3, LEAVES))
+        self._sums = np.empty((BINS, LEAVES), np.complex64)
+        self._work = np.empty(3 * LEAVES + len(weights))
 
-    def boost(self, residuals: np.ndarray, scale: float) -> np.ndarray:
-        """Gives a table of trees. What they explain is taken out of `residuals`."""
+    def boost(self, trees: Trees, residuals: np.ndarray, scale: float) -> None:
+        """Fit the trees anew. What they explain is taken out of `residuals`.
+
+        Choosing questions is most of the work, so the trees take turns at that. The others keep
+        their questions, and learn the answers again.
+        """
         table = np.empty((min(TREES, len(residuals) // ROWS_PER_TREE), VALUES + LEAVES))
+        kept = min(len(table), len(held(trees)))
+        table[:kept] = trees.table[:kept]
         for number, tree in enumerate(table):
-            weigh(residuals, self._weights, scale, self._pulls)
-            # Splits are chosen on half of the rows and inputs, which is quicker and overfits less.
-            self._split(number, 2, tree)
-            fill_leaves(self._leaves, self._weights, scale, residuals, self._by_leaf, tree)
-        return table
+            if number >= kept or (number + trees.count) % TURNS == 0:
+                weigh(residuals, self._weights, scale, self._pulls)
+                # Half of the rows and inputs choose, which is quicker and overfits less.
+                self._split(number, 2, tree)
+            fill_leaves(
+                self._inputs, self._weights, scale, residuals, self._leaves, self._work, tree
+            )
+        trees.table = table
+        trees.count = max(trees.count + 1, TREES) if len(table) == TREES else len(table)
 
     def finds_pattern(self, residuals: np.ndarray, scale: float) -> bool:
         """Whether one tree explains more of them than chance would."""
@@ -116,7 +128,7 @@ def choose_splits(
     sums: np.ndarray,
     tree: np.ndarray,
 ) -> float:
-    """Write the splits into `tree`, and each row's leaf into `leaves`. Gives the gain."""
+    """Write the splits into `tree`. Gives the gain."""
     leaves.fill(0)
     best = 0.0
     for depth in range(DEPTH):
@@ -159,22 +171,31 @@ def best_edge(sums: np.ndarray, nodes: int) -> tuple[Any, int]:
 
 @compiled
 def fill_leaves(
-    leaves: np.ndarray,
+    inputs: np.ndarray,
     weights: np.ndarray,
     scale: float,
     residuals: np.ndarray,
-    sums: np.ndarray,
+    leaves: np.ndarray,
+    work: np.ndarray,
     tree: np.ndarray,
 ) -> None:
-    sums.fill(0.0)
-    rows = sums[2]
     for i in range(len(leaves)):
-        pull = weights[i] * robust_weight(residuals[i], scale)
-        sums[0, leaves[i]] += pull * residuals[i]
-        sums[1, leaves[i]] += pull
-        rows[leaves[i]] += weights[i]
-    for leaf in range(LEAVES):
-        mean = sums[0, leaf] / sums[1, leaf] if sums[1, leaf] > 0 else 0.0
-        tree[VALUES + leaf] = RATE * mean * rows[leaf] / (rows[leaf] + PRIOR_ROWS)
+        leaves[i], work[3 * LEAVES + i] = 0, weights[i] * robust_weight(residuals[i], scale)
+    for depth in range(DEPTH):
+        values, edge = inputs[int(tree[COLUMNS + depth])], tree[EDGES + depth]
+        for i in range(len(leaves)):
+            leaves[i] = 2 * leaves[i] + (values[i] > edge)
+    sums, pulls, rows, by_row = work, work[LEAVES:], work[2 * LEAVES :], work[3 * LEAVES :]
+    for k in range(3 * LEAVES):
+        work[k] = 0.0
     for i in range(len(leaves)):
-        residuals[i] -= tree[VALUES + leaves[i]]
+        leaf = leaves[i]
+        sums[leaf] += by_row[i] * residuals[i]
+        pulls[leaf] += by_row[i]
+        rows[leaf] += weights[i]
+    answers = tree[VALUES:]
+    for k in range(LEAVES):
+        mean = sums[k] / pulls[k] if pulls[k] > 0 else 0.0
+        answers[k] = RATE * mean * rows[k] / (rows[k] + PRIOR_ROWS)
+    for i in range(len(leaves)):
+        residuals[i] -= answers[leaves[i]]

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from hms_stream.core.jit import compiled, helper, inlined
+from hms_stream.core.linalg import persistence_of
 from hms_stream.core.state.parts import array, part
 from hms_stream.core.state.rows import Numbers, latest
 
@@ -82,23 +83,26 @@ def get_target(fade: Fade, time: float) -> None:
 
 def measure_persistence(fade: Fade, far: float, fresh: int) -> tuple[float, float]:
     """Gives the correlation of each error with the next: without far ones, and with them cut."""
-    errors, found = latest(fade.errors) / far, np.zeros(OCTAVES)
-    correlate(np.where(np.abs(errors) < 1, errors, 0.0), found[:-1])
+    errors = latest(fade.errors)
+    of_all = persistence_of(errors, far)
     kept = KEPT ** (fresh / ERRORS) if fade.errors.count > ERRORS else 0.0
-    fade.by_chance = 1 / math.sqrt(len(errors) + 1)
-    falling = np.minimum.accumulate((found - fade.by_chance).clip(0.0))
-    fade.correlations[:] = kept * fade.correlations + (1 - kept) * falling
-    correlate(errors.clip(-1.0, 1.0), of_all := np.zeros(1))
-    return found[0], of_all[0]
+    return correlate(fade, errors, far, kept), of_all
 
 
 @compiled
-def correlate(errors: np.ndarray, out: np.ndarray) -> None:
-    squares = 0.0
-    for error in errors:
-        squares += error * error
-    for octave in range(len(out)):
+def correlate(fade: Fade, errors: np.ndarray, far: float, kept: float) -> float:
+    """Renew the correlations, and give that for a gap of 1. It spoils the `errors`."""
+    squares, falling, first = 0.0, math.inf, 0.0
+    for i in range(len(errors)):
+        errors[i] = errors[i] / far if abs(errors[i]) < far else 0.0
+        squares += errors[i] * errors[i]
+    fade.by_chance = 1 / math.sqrt(len(errors) + 1)
+    for octave in range(OCTAVES - 1):
         later, total = errors[1 << octave :], 0.0
         for i in range(len(later)):
             total += later[i] * errors[i]
-        out[octave] = total / squares if squares > 0 else 0.0
+        found = total / squares if squares > 0 else 0.0
+        first = first if octave else found
+        falling = min(falling, max(found - fade.by_chance, 0.0))
+        fade.correlations[octave] = kept * fade.correlations[octave] + (1 - kept) * falling
+    return first

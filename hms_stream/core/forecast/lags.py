@@ -11,7 +11,7 @@ import numpy as np
 
 from hms_stream.core.forecast.profile import Profile, slot_of
 from hms_stream.core.jit import helper, inlined
-from hms_stream.core.linalg import solve
+from hms_stream.core.linalg import factor, substitute
 from hms_stream.core.method.huber import ridge_for
 from hms_stream.core.noise import Point
 from hms_stream.core.state.parts import PAST, PerFeature, array, inner, part
@@ -27,6 +27,7 @@ MEMORY = 1000  # records
 ROWS_PER_TERM = 30  # the memory is longer where it would hold fewer
 RIDGE_ROWS = 4000  # the ridge fades until so many, since it biases the effect of a rare, large step
 YOUNG_ROWS = 10  # for each term; on fewer, the ridge is stronger than usual
+SPACING, YOUNG_SPACING = 64, 8  # rows between two solutions; or one part in so many of all rows
 ERROR_MEMORY = 0.998  # the contest with the plain forecast follows the last 500 or so records
 MUST_SAVE = 0.99  # of its error: in a tie the simpler forecast wins
 
@@ -47,6 +48,7 @@ class Lags:
     coefficients: np.ndarray = array(PerFeature(TERMS))
     moments: np.ndarray = array(PerFeature(TERMS))
     gram: np.ndarray = array(PerFeature(TERMS), PerFeature(TERMS))  # its lower triangle
+    lower: np.ndarray = array(PerFeature(TERMS), PerFeature(TERMS), saved=False)  # its factor
     terms: np.ndarray = array(PerFeature(TERMS), saved=False)  # of the record at hand
 
 
@@ -126,6 +128,11 @@ def learn_step(lags: Lags, y: float, weight: float) -> None:
         moments[j] += weighted * step
         for k in range(j + 1):
             gram[j, k] += weighted * terms[k]
+    spacing = 1
+    while YOUNG_SPACING * spacing <= lags.rows and spacing < max(SPACING, len(terms)):
+        spacing *= 2
+    if lags.rows & (spacing - 1) == 0:
+        refit_lags(lags, spacing)
 
 
 @helper
@@ -144,17 +151,23 @@ def remember(lags: Lags, x: np.ndarray, y: float, expected: float, afresh: bool)
             last[FIRST_FEATURE + j] = x[j]
 
 
+@helper
 def refit_lags(lags: Lags, fresh: int) -> None:
     """Solve for the coefficients. The ridge pulls them towards repeating the last value."""
-    size, gram = len(lags.terms), lags.gram.copy()
-    rows = min(lags.rows, RIDGE_ROWS)
-    ridge = ridge_for(1, rows) * (1 + YOUNG_ROWS * size / max(rows, 1))
-    # A term that has hardly moved yet is held back as much as the target's own last step.
-    gram.reshape(-1)[: TERMS * size + TERMS : size + 1] += ridge * gram[0, 0]
-    lags.coefficients[:] = solve(gram, lags.moments, ridge)
+    size, gram, lower, rows = len(lags.terms), lags.gram, lags.lower, min(lags.rows, RIDGE_ROWS)
+    ridge = ridge_for(1, rows) * (1 + YOUNG_ROWS * size / rows)
     kept = math.exp(-fresh / max(MEMORY, ROWS_PER_TERM * size))
-    lags.moments[:] *= kept
-    lags.gram[:] *= kept
+    # A term that has hardly moved yet is held back as much as the target's own last step.
+    held_back = ridge * gram[0, 0]
+    for j in range(size):
+        lags.coefficients[j] = lags.moments[j]
+        lags.moments[j] *= kept
+        for k in range(j + 1):
+            lower[j, k] = gram[j, k]
+            gram[j, k] *= kept
+        lower[j, j] += held_back * (j < TERMS)
+    factor(lower, ridge, lower)
+    substitute(lower, lags.coefficients)
 
 
 def forget_lags(lags: Lags) -> None:

@@ -4,6 +4,7 @@ An interval is the deviation at the operating point, times a quantile of recent 
 each measured in the deviation of its own time.
 """
 
+import math
 from statistics import NormalDist
 
 import numpy as np
@@ -40,8 +41,8 @@ def recalibrate(spread: Spread, score: Score) -> None:
     noise, surprises = spread.noise, np.sort(held(spread.surprises))
     noise.least = max(LEAST * score.scale, score.resolution / STEP_DEVIATIONS)
     noise.overall = min(max(noise.overall, noise.least), MOST * score.scale)
-    spread.quantile = conformal_quantile(spread, DEFAULT_LEVEL)
-    if count := int(np.searchsorted(surprises, SPIKE)):
+    spread.quantile = conformal_quantile(surprises, DEFAULT_LEVEL)
+    if count := int(surprises.searchsorted(SPIKE)):
         spread.tails = max(surprises[int(TAIL * count)] / GAUSSIAN_TAIL, 1.0)
 
 
@@ -50,13 +51,12 @@ def deviations_for(spread: Spread, level: float) -> float:
     if level == DEFAULT_LEVEL:
         return spread.quantile
     in_order = max if level > DEFAULT_LEVEL else min
-    return in_order(conformal_quantile(spread, level), spread.quantile)
+    return in_order(conformal_quantile(np.sort(held(spread.surprises)), level), spread.quantile)
 
 
-def conformal_quantile(spread: Spread, level: float) -> float:
-    """While there are too few surprises for it, at least the Gaussian one."""
-    surprises = held(spread.surprises)
-    rank = int(np.nextafter(level * (len(surprises) + 1), 0))
+def conformal_quantile(surprises: np.ndarray, level: float) -> float:
+    """Of sorted ones. While there are too few for it, at least the Gaussian one."""
+    rank = int(math.nextafter(level * (len(surprises) + 1), 0))
     if rank < len(surprises):
-        return float(np.partition(surprises, rank)[rank])
+        return float(surprises[rank])
     return float(surprises.max(initial=NormalDist().inv_cdf((1 + level) / 2)))

@@ -107,6 +107,6 @@ def wake_or_sleep(tracking: Tracking, far: float, fresh: int, young: bool) -> No
     persistent = abs(of_small) * len(held(fade.errors)) ** 0.5 > PERSISTENT or of_all > PREVAILING
     in_use = lags.own_error < MUST_SAVE * lags.plain_error
     tracking.awake = far < math.inf and (persistent or in_use or young)
-    if not (tracking.awake and math.isfinite(lags.own_error + lags.coefficients.sum())):
+    if not (tracking.awake and math.isfinite(lags.own_error + sum(lags.coefficients.tolist()))):
         forget_lags(lags)
         tracking.jumps.depth = 0

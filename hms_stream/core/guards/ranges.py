@@ -20,6 +20,7 @@ REMOTE = 47.3  # widths; no tail is that long, so it takes a code or a new level
 FEW_VALUES = 16  # fewer distinct values than this say too little to narrow a range
 NEW_RANGE_VALUES = 4  # distinct values outside a range that make it a move, not a fault code
 CLEARLY = 3.0  # times smaller: how a residual settles whether a value is real
+IN_PLACE = 0.25  # widths; a feature that moves more between surveys would soon leave its range
 SURVEYED_ROWS = 256  # enough for a 5% quantile, and quick to sort
 LATEST_ROWS = 64  # a survey sees all of these, so that it notices a new level early
 GOLDEN = (5**0.5 - 1) / 2  # such steps cover the earlier rows evenly, in step with no daily cycle
@@ -96,45 +97,70 @@ def ask_target(ranges: Ranges, x: np.ndarray, y: float, pilot: np.ndarray, far: 
 
 def sorted_columns(rows: np.ndarray, places: range) -> np.ndarray:
     """Of the target and then each feature, from some of the stored rows at these places."""
-    picks = np.arange(places.start, places.stop)
-    if len(places) > SURVEYED_ROWS:
-        earlier = (SCATTER * (len(places) - LATEST_ROWS)).astype(np.intp)
-        picks = np.concatenate([picks[earlier], picks[-LATEST_ROWS:]])
-    ordered = np.ascontiguousarray(rows[picks, TARGET:].T)
+    ordered = np.empty((rows.shape[1] - TARGET, min(len(places), SURVEYED_ROWS)))
+    pick(rows, places.start, len(places), SCATTER, ordered)
     ordered.sort()
     return ordered
 
 
-def survey(ranges: Ranges, ordered: np.ndarray) -> None:
-    """Renew the ranges. `ordered` has a row of sorted recent values for each feature."""
-    measure(ranges, ordered, np.empty(ordered.shape[1]))
+@compiled
+def pick(rows: np.ndarray, first: int, count: int, scatter: np.ndarray, out: np.ndarray) -> None:
+    for i in range(out.shape[1]):
+        place = count - out.shape[1] + i
+        if count > SURVEYED_ROWS and i < len(scatter):
+            place = int(scatter[i] * (count - LATEST_ROWS))
+        row = rows[first + place]
+        for j in range(len(out)):
+            out[j, i] = row[TARGET + j]
+
+
+def survey(ranges: Ranges, ordered: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Renew the ranges. `ordered` has a row of sorted recent values for each feature.
+
+    Gives how far each centre has moved, and whether all have stayed in place.
+    """
+    shift = np.empty(len(ordered))
+    return shift, measure(ranges, ordered, np.empty(ordered.shape[1]), shift)
 
 
 @compiled
-def measure(ranges: Ranges, ordered: np.ndarray, work: np.ndarray) -> None:
+def measure(ranges: Ranges, ordered: np.ndarray, work: np.ndarray, shift: np.ndarray) -> bool:
+    in_place = True
     for j in range(len(ordered)):
-        values, seen = ordered[j], ranges.width[j] > 0
-        every = distinct(values, -HUGE, HUGE, work)
-        count = distinct(values, ranges.trusted_low[j], ranges.trusted_high[j], work)
-        if every - count >= NEW_RANGE_VALUES:
-            count = distinct(values, -HUGE, HUGE, work)
-        sound = work[:count]
+        values, seen, before = ordered[j], ranges.width[j] > 0, ranges.centre[j]
+        sound = work[: distinct(values, work)]
+        first, stop = between(sound, ranges.trusted_low[j], ranges.trusted_high[j])
+        if len(sound) - (stop - first) < NEW_RANGE_VALUES:
+            sound = sound[first:stop]
         if len(sound) > 1:
             renew_range(ranges, j, sound)
         elif len(sound) and not ranges.high[j] < HUGE:
             ranges.width[j] = HUGE
         if len(sound):
             renew_centre(ranges, j, values, seen)
+        shift[j] = (ranges.centre[j] - before) * seen
+        in_place &= abs(shift[j]) <= IN_PLACE * ranges.width[j]
+    return in_place
 
 
 @helper
-def distinct(ordered: np.ndarray, low: float, high: float, out: np.ndarray) -> int:
+def distinct(ordered: np.ndarray, out: np.ndarray) -> int:
+    """Write the sound values once each, and count them."""
     count, previous = 0, np.nan
     for value in ordered:
-        if low <= value <= high and value != previous:
-            out[count] = previous = value
-            count += 1
+        out[count] = value
+        count += (abs(value) <= HUGE) & (value != previous)
+        previous = value
     return count
+
+
+@helper
+def between(ordered: np.ndarray, low: float, high: float) -> tuple[int, int]:
+    first = stop = 0
+    for i in range(len(ordered)):
+        first += ordered[i] < low
+        stop += ordered[i] <= high
+    return first, max(first, stop)
 
 
 @helper
@@ -161,11 +187,9 @@ def renew_range(ranges: Ranges, j: int, values: np.ndarray) -> None:
 
 @helper
 def renew_centre(ranges: Ranges, j: int, ordered: np.ndarray, seen: bool) -> None:
-    low, high, below, count = ranges.trusted_low[j], ranges.trusted_high[j], 0, 0
-    for value in ordered:
-        below += value < low
-        count += low <= value <= high
-    values = ordered[below : below + count]
+    low, high = ranges.trusted_low[j], ranges.trusted_high[j]
+    first, stop = between(ordered, low, high)
+    values, count = ordered[first:stop], stop - first
     centre, old = (values[(count - 1) // 2] + values[count // 2]) / 2, ranges.centre[j]
     ranges.huddle[j] = min(centre - values[count // 4], values[count - 1 - count // 4] - centre)
     # A missing value counts as the centre, so the last few values before an outage must not set it.

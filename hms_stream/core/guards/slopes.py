@@ -20,9 +20,14 @@ LEAST_MISSES = 3  # fewer may be spikes
 AGREEING = 0.7  # of the rows where it moved; spikes that coincide with a feature agree less
 
 
-def resting(now: np.ndarray, ever: np.ndarray) -> np.ndarray:
-    """The columns that move far less than they have, by two Gram matrices."""
-    return now.diagonal() * (ever[0, 0] * REMOTE**2) < ever.diagonal() * now[0, 0]
+@compiled
+def find_resting(now: np.ndarray, ever: np.ndarray, out: np.ndarray) -> bool:
+    """The columns that move far less than they have, by two Gram matrices. False if none do."""
+    found = False
+    for j in range(len(out)):
+        out[j] = now[j, j] * (ever[0, 0] * REMOTE**2) < ever[j, j] * now[0, 0]
+        found |= out[j]
+    return found
 
 
 def hold_slopes(fit: Fit, columns: np.ndarray, known: np.ndarray, scale: float) -> np.ndarray:

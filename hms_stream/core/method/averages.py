@@ -52,13 +52,8 @@ def restart_slopes(averages: Averages, columns: np.ndarray, line: np.ndarray) ->
 
 def judge(averages: Averages, unseen: Problem, scale: float) -> None:
     """Score the lines on rows that none has learned, and choose one."""
-    contest, work = averages.contest, np.empty((2, len(unseen)))
-    contest *= math.exp(-len(unseen) / CONTEST_MEMORY)
-    compare(unseen.design, unseen.y, unseen.weights, averages.lines, scale, contest, work)
-    gain, error = contest[0], np.sqrt(contest[1])
-    if averages.shortened or (gain > EVIDENCE * error).any():
-        leads = gain >= (gain - TIE * error).max()
-        averages.shortened = int(leads[::-1].argmax())
+    work = np.empty((2, len(unseen)))
+    compare(averages, unseen.design, unseen.y, unseen.weights, scale, work)
 
 
 def absorb(
@@ -95,25 +90,30 @@ def move_origin(lines: np.ndarray, information: np.ndarray, shift: np.ndarray) -
 
 @compiled
 def compare(
+    averages: Averages,
     design: np.ndarray,
     y: np.ndarray,
     weights: np.ndarray,
-    lines: np.ndarray,
     scale: float,
-    contest: np.ndarray,
     work: np.ndarray,
 ) -> None:
+    lines, gains, variances = averages.lines, averages.contest[0], averages.contest[1]
     longest, other, knee = work[0], work[1], KNEE * scale * scale
+    kept, is_open, sure = math.exp(-len(y) / CONTEST_MEMORY), averages.shortened > 0, 0.0
     subtract_line(design, y, lines[-1], longest)
     for h in range(len(lines) - 1):
         subtract_line(design, y, lines[h], other)
-        total = squares = 0.0
+        total, squares = kept * gains[h], kept * variances[h]
         for i in range(len(y)):
             gain = weights[i] * (knee / (other[i] ** 2 + knee) - knee / (longest[i] ** 2 + knee))
             total += gain
             squares += gain * gain
-        contest[0, h] += total
-        contest[1, h] += squares
+        gains[h], variances[h] = total, squares
+        is_open |= total > EVIDENCE * math.sqrt(squares)
+        sure = max(sure, total - TIE * math.sqrt(squares))
+    for h in range(len(lines) * is_open):
+        if gains[h] >= sure:
+            averages.shortened = len(lines) - 1 - h
 
 
 @compiled

@@ -8,7 +8,7 @@ from hms_stream.core.jit import compiled, formula
 from hms_stream.core.linalg import (
     factor,
     gram,
-    median,
+    middle_of,
     project,
     residuals,
     substitute,
@@ -54,7 +54,7 @@ def huber_losses(residuals: np.ndarray, tau: float) -> np.ndarray:
 
 def robust_deviation(residuals: np.ndarray) -> float:
     """The standard deviation, were the residuals Gaussian, from their median size (MAD)."""
-    return median(np.abs(residuals)) / MEDIAN_DEVIATION
+    return middle_of(np.abs(residuals, dtype=np.float64)) / MEDIAN_DEVIATION
 
 
 def is_chance(chi_square: float, coefficients: int) -> bool:

@@ -5,16 +5,18 @@ result. So the fit goes from least absolute deviations, through the best-fitting
 to Tukey's biweight, which ignores far rows and is efficient on the rest.
 """
 
+import math
+
 import numpy as np
 
 from hms_stream.core.jit import compiled, inlined
 from hms_stream.core.linalg import factor, gram, median, project, select, substitute, subtract_line
-from hms_stream.core.method.huber import MEDIAN_DEVIATION, Problem, ridge_for
+from hms_stream.core.method.huber import MEDIAN_DEVIATION, Problem, ridge_for, robust_deviation
 from hms_stream.core.state.parts import PerFeature, array, part
 
 TUKEY_REACH = 4.685  # deviations; 95% efficient on Gaussian noise
 TIGHT_REACH = 1.548  # deviations; withstands half of the rows being bad
-ABSOLUTE_STEPS, TIGHT_STEPS, TUKEY_STEPS = 8, 10, 4  # each stage need only start the next one well
+FROM_SCRATCH, FROM_NEAR = (8, 10, 4), (2, 3, 3)  # steps: a stage need only start the next one well
 ABSOLUTE_FLOOR = 0.1  # deviations under which a residual gains no more weight, or it would get all
 SCARCE = 3  # rows for each coefficient; half of fewer can be fitted exactly, whatever they are
 SCARCE_NOISE = 0.1  # of the target's spread, at the least: scarce rows understate it
@@ -27,15 +29,27 @@ class Pilot:
     line: np.ndarray = array(PerFeature(1))
 
 
-def fit_pilot(problem: Problem, resolution: float = 0.0) -> np.ndarray:
-    """No residual within the target's `resolution` counts as large."""
+def fit_pilot(
+    problem: Problem, resolution: float = 0.0, near: np.ndarray | None = None
+) -> np.ndarray:
+    """No residual within the target's `resolution` counts as large.
+
+    `near` is the line of much the same rows, from which fewer steps will do.
+    """
     size = len(problem.design)
     line = np.zeros(size)
     line[0] = median(problem.y)
     if 2 * len(problem) <= size:  # too few rows to say anything of the slopes
         return line
+    steps, spread = FROM_SCRATCH, 0.0
+    if near is not None and math.isfinite(sum(near.tolist())):
+        line, steps, spread = (
+            near.copy(),
+            FROM_NEAR,
+            max(robust_deviation(problem.y - line[0]), resolution),
+        )
     reweigh(
-        problem.design, problem.y, problem.weights, resolution,
+        problem.design, problem.y, problem.weights, resolution, steps, spread,
         line, np.empty((2, size, size)), np.empty((2, len(problem))), np.empty(size),
     )  # fmt: skip
     return line
@@ -52,6 +66,8 @@ def reweigh(
     y: np.ndarray,
     weights: np.ndarray,
     resolution: float,
+    steps: tuple[int, int, int],
+    spread: float,
     line: np.ndarray,
     matrices: np.ndarray,
     by_row: np.ndarray,
@@ -59,8 +75,8 @@ def reweigh(
 ) -> None:
     information, lower, residual, pull = matrices[0], matrices[1], by_row[0], by_row[1]
     rows, size = len(y), len(line)
-    scarce, spread = rows < SCARCE * size, 0.0
-    for stage in range(ABSOLUTE_STEPS + (0 if scarce else TIGHT_STEPS + TUKEY_STEPS)):
+    scarce, (absolute, tight, tukey) = rows < SCARCE * size, steps
+    for stage in range(absolute + (0 if scarce else tight + tukey)):
         subtract_line(design, y, line, residual)
         for i in range(rows):
             pull[i] = abs(residual[i])
@@ -70,10 +86,10 @@ def reweigh(
         if not scale > ROUNDING * spread:
             return
         spread = spread or scale
-        reach = scale * (TIGHT_REACH if stage < ABSOLUTE_STEPS + TIGHT_STEPS else TUKEY_REACH)
+        reach = scale * (TIGHT_REACH if stage < absolute + tight else TUKEY_REACH)
         floor = 1.0 if scarce else ABSOLUTE_FLOOR
         for i in range(rows):
-            if stage < ABSOLUTE_STEPS:
+            if stage < absolute:
                 pull[i] = weights[i] / max(abs(residual[i]) / scale, floor)
             else:
                 pull[i] = weights[i] * tukey_weight(residual[i], reach)

@@ -3,18 +3,18 @@
 import numpy as np
 
 from hms_stream.core import health
-from hms_stream.core.forecast.lags import refit_lags
 from hms_stream.core.forecast.profile import open_profile
 from hms_stream.core.forecast.spread import recalibrate
 from hms_stream.core.forecast.tracking import wake_or_sleep
 from hms_stream.core.guards.regime import alarming_run, telling_run
+from hms_stream.core.linalg import persistence_of
 from hms_stream.core.method.refit import HORIZONS
 from hms_stream.core.model import Model, width_of
 from hms_stream.core.options import Options
 from hms_stream.core.refitting.recurve import look_after_curve
 from hms_stream.core.refitting.roll import roll
 from hms_stream.core.refitting.start import rows_for_new_start, start
-from hms_stream.core.schedule import is_due, needs_review, plan, plan_warm_up
+from hms_stream.core.schedule import Outlook, is_due, needs_review, plan, plan_warm_up
 from hms_stream.core.state.rows import latest
 
 
@@ -26,34 +26,33 @@ def refit_what_is_due(model: Model, options: Options) -> None:
         look_after_curve(model, options)
 
 
-@np.errstate(all="ignore")
 def refit(model: Model, options: Options) -> None:
     schedule, forecaster, tracking = model.schedule, model.forecaster, model.forecaster.tracking
-    reviewing, fresh = needs_review(schedule), schedule.records
+    reviewing, fresh, persistence = needs_review(schedule), schedule.records, 0.0
     if not model.pilot.stands:
         start(model, options, latest(model.window))
     else:
-        roll(model, options, reviewing)
+        residuals = roll(model, options, reviewing)
         if (rows := rows_for_new_start(model)) is not None:
             start(model, options, rows)
+        else:
+            persistence = persistence_of(residuals, model.score.tau)
     look_after_curve(model, options)
-    if tracking and tracking.awake:
-        refit_lags(tracking.lags, fresh)
-        if model.clock.step:
-            open_profile(tracking.lags.profile)
+    if tracking and tracking.awake and model.clock.step:
+        open_profile(tracking.lags.profile)
     if reviewing:
         recalibrate(forecaster.spread, model.score)
         if tracking:
             wake_or_sleep(tracking, model.score.far, fresh, young=not model.pilot.stands)
     health.check_acceptance(model)
-    plan_next(model, options)
+    plan_next(model, options, persistence)
 
 
-def plan_next(model: Model, options: Options) -> None:
+def plan_next(model: Model, options: Options, persistence: float) -> None:
     width, age = width_of(model), model.window.count
     if model.pilot.stands:
         steady = model.estimate.averages.shortened < len(HORIZONS) - 1
-        run = alarming_run(model.regime)
-        plan(model.schedule, options, width, age, steady, run, telling_run(width))
+        outlook = Outlook(steady, persistence, alarming_run(model.regime), telling_run(width))
+        plan(model.schedule, options, width, age, outlook)
     else:
         plan_warm_up(model.schedule, age, options.pilot_rows(width))

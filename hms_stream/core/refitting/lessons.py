@@ -11,7 +11,7 @@ from hms_stream.core.guards.leverage import to_problem
 from hms_stream.core.guards.ranges import Ranges, sorted_columns, survey
 from hms_stream.core.linalg import median
 from hms_stream.core.method.huber import Problem
-from hms_stream.core.method.lines import HUGE, filled
+from hms_stream.core.method.lines import HUGE, centred, filled
 from hms_stream.core.method.pilot import fit_pilot
 from hms_stream.core.method.score import noise_scale
 from hms_stream.core.model import Model, width_of
@@ -37,8 +37,7 @@ class Lesson(NamedTuple):
 
 def ranges_of(model: Model, rows: np.ndarray) -> Ranges:
     """Of the features in these rows. What the stream's own ranges trust is trusted too."""
-    ranges, recent = Ranges(), model.ranges
-    parts.widen(ranges, np.full(width_of(model), np.nan))
+    ranges, recent = parts.blank(Ranges, width_of(model)), model.ranges
     survey(ranges, sorted_columns(rows, range(len(rows)))[1:])
     ranges.centre[:] = np.where(ranges.width > 0, ranges.centre, recent.centre)
     unranged = ranges.high >= HUGE
@@ -50,7 +49,8 @@ def ranges_of(model: Model, rows: np.ndarray) -> Ranges:
 
 def lesson_of(model: Model, rows: np.ndarray, ranges: Ranges) -> Lesson:
     problem, score = to_problem(ranges, rows), model.score
-    line = fit_pilot(problem, score.resolution)
+    near = centred(model.trial.line, ranges.centre) if model.trial.rows else None
+    line = fit_pilot(problem, score.resolution, near)
     scale = noise_scale(
         problem.residuals(line), score.resolution, line, ranges.centre, score.spread
     )
@@ -89,7 +89,11 @@ def are_foreseen(model: Model, rows: np.ndarray, faulty: np.ndarray) -> bool:
     earlier = rows[:, INDEX] < held_back[:, START].min(initial=np.inf)
     if (faulty & earlier).mean() < RECURRING or not (faulty & ~earlier).any():
         return False
-    parts.widen(shape := Shape(), np.full(width_of(model), np.nan))
+    shape = parts.blank(Shape, width_of(model))
+    shape.trees.count, shape.trees.table = (
+        model.curve.shape.trees.count,
+        model.curve.shape.trees.table,
+    )
     teach(shape, model, lesson := lesson_of(model, rows[earlier], ranges_of(model, rows)))
     left = median(np.abs(errors_of(shape, rows[faulty & ~earlier], lesson.centre)))
     return left < FORESEEN * np.abs(held_back[:, SUM]).sum() / held_back[:, RECORDS].sum()

@@ -6,6 +6,7 @@ from hms_stream.core.alarms.gauge import restart_gauge
 from hms_stream.core.curve.curve import Curve
 from hms_stream.core.curve.memory import refill_memory
 from hms_stream.core.curve.shape import has_pattern
+from hms_stream.core.curve.trees import Trees
 from hms_stream.core.curve.trial import HELD_BACK, Trial, is_fit_due, is_won, plan_fit, weigh_up
 from hms_stream.core.guards.ranges import Ranges, is_trusted
 from hms_stream.core.linalg import gram, inverse, mean_square_gap
@@ -32,7 +33,6 @@ SURE = (
 END = 0.03  # of the target's values, and then of their range
 
 
-@np.errstate(all="ignore")
 def look_after_curve(model: Model, options: Options) -> None:
     curve, trial = model.curve, model.trial
     if not model.pilot.stands:
@@ -59,7 +59,7 @@ def replace_memory(model: Model, options: Options, rows: np.ndarray, count: int 
     curve, trial = model.curve, model.trial
     refill_memory(curve.memory, rows, model.ranges.centre, count)
     curve.bent, trial.begun, trial.gain, trial.variance, trial.rows = False, True, 0.0, 0.0, 0
-    trial.foreseen = False
+    trial.foreseen, curve.shape.trees = False, Trees()
     refit_curve(model, options)
 
 
@@ -103,19 +103,20 @@ def describe(
 ) -> None:
     """Note where the features and the target have been, and how far the line may be followed."""
     rows = lesson.rows
-    curve.bend = np.ptp(np.quantile(rows.residuals(lesson.line) - residuals, [0.25, 0.75])) / 2
+    bends = np.sort(rows.residuals(lesson.line) - residuals)
+    curve.bend = (bends[-1 - len(rows) // 4] - bends[len(rows) // 4]) / 2
     curve.low[:], curve.high[:] = ranges.low, ranges.high
     curve.levels[:] = np.sort(rows.y - residuals)[np.arange(1, LEVELS) * len(rows) // LEVELS]
     low, high = np.sort(rows.y)[[int(END * len(rows)), -1 - int(END * len(rows))]]
     curve.lowest, curve.highest = low + END * (high - low), high - END * (high - low)
     gram(rows.design, rows.weights / rows.weights.mean(), trial.information)
     errors = lesson.scale * np.sqrt(inverse(trial.information).diagonal()[1:])
-    curve.fixed[:] = np.where(
-        rows.design[1:].any(axis=1) | (ranges.width == 0), np.nan, ranges.centre
-    )
+    least, most = rows.design[1:].min(axis=1), rows.design[1:].max(axis=1)
+    has_moved = (least < 0) | (most > 0) | (ranges.width == 0)
+    curve.fixed[:] = np.where(has_moved, np.nan, ranges.centre)
     doubtful = np.abs(lesson.line[1:]) < SURE * errors
-    curve.floor[:] = np.where(doubtful, ranges.centre + rows.design[1:].min(axis=1), -HUGE)
-    curve.ceiling[:] = np.where(doubtful, ranges.centre + rows.design[1:].max(axis=1), HUGE)
+    curve.floor[:] = np.where(doubtful, ranges.centre + least, -HUGE)
+    curve.ceiling[:] = np.where(doubtful, ranges.centre + most, HUGE)
 
 
 def try_shape(model: Model, rows: np.ndarray, ranges: Ranges, whole: Lesson) -> None:

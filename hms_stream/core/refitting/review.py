@@ -5,13 +5,11 @@ import numpy as np
 from hms_stream.core.guards.ranges import sorted_columns, survey
 from hms_stream.core.guards.regime import end_run
 from hms_stream.core.guards.resolution import resolution_of
-from hms_stream.core.guards.slopes import hold_slopes, mend_slopes, resting
+from hms_stream.core.guards.slopes import find_resting, hold_slopes, mend_slopes
 from hms_stream.core.linalg import median
 from hms_stream.core.method.averages import move_origin, restart_slopes
 from hms_stream.core.method.huber import Fit, Problem, robust_deviation
 from hms_stream.core.model import Model, all_averages
-
-IN_PLACE = 0.25  # widths; a feature that moves more between reviews would soon leave its range
 
 
 def look_over(model: Model, rows: np.ndarray, places: range) -> bool:
@@ -20,18 +18,17 @@ def look_over(model: Model, rows: np.ndarray, places: range) -> bool:
     ordered = sorted_columns(rows, places)
     score.resolution = resolution_of(ordered[0], score.resolution)
     score.spread = robust_deviation(ordered[0] - median(ordered[0]))
-    before, seen = ranges.centre.copy(), ranges.width > 0
-    survey(ranges, ordered[1:])
-    shift = (ranges.centre - before) * seen
+    shift, in_place = survey(ranges, ordered[1:])
     for averages in all_averages(model):
         move_origin(averages.lines, averages.information, shift)
-    return bool((np.abs(shift) <= IN_PLACE * ranges.width).all())
+    return in_place
 
 
 def keep_resting_slopes(model: Model, fit: Fit) -> None:
     """Changes the fit in place."""
+    columns = np.empty(len(fit.line), bool)
     for averages in all_averages(model):
-        if (columns := resting(fit.information, averages.information[-1])).any():
+        if find_resting(fit.information, averages.information[-1], columns):
             contradicted = hold_slopes(fit, columns, averages.lines[-1], model.score.scale)
             averages.lines[:, columns] = fit.line[columns]
             restart_slopes(averages, contradicted, fit.line)

@@ -19,7 +19,8 @@ from hms_stream.core.state.rows import held, newest
 LEAST_ROWS = 2  # in the reservoir, for each coefficient
 
 
-def roll(model: Model, options: Options, reviewing: bool) -> None:
+def roll(model: Model, options: Options, reviewing: bool) -> np.ndarray:
+    """Gives the new pilot's residuals on the recent records."""
     schedule, window, score, estimate = model.schedule, model.window, model.score, model.estimate
     count = max(schedule.records, 1)
     schedule.unreviewed = 0 if reviewing else schedule.unreviewed - 1
@@ -49,6 +50,7 @@ def roll(model: Model, options: Options, reviewing: bool) -> None:
     model.counts.refits += 1
     if not (fit and is_steady(model, fit)):
         schedule.unreviewed = 0
+    return residuals
 
 
 def refit_reservoir(model: Model, pilot: np.ndarray) -> Fit | None:

@@ -1,5 +1,7 @@
 """A pilot from scratch: in the warm-up, or because the one that stood has been outdone."""
 
+import math
+
 import numpy as np
 
 from hms_stream.core.forecast.bounds import take_in
@@ -38,7 +40,9 @@ def rows_for_new_start(model: Model) -> np.ndarray | None:
             note_change(regime, rows[0, INDEX])
             refill(window, rows)
             return rows
-    is_void = is_unlike(regime, score.scale) or not np.isfinite(model.forecaster.line.sum())
+    is_void = is_unlike(regime, score.scale) or not math.isfinite(
+        sum(model.forecaster.line.tolist())
+    )
     return latest(window) if is_void else None
 
 

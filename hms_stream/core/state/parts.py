@@ -61,8 +61,11 @@ class Array:
     saved: bool
     dtype: type
 
-    def blank(self) -> np.ndarray:
-        shape = [a if isinstance(a, int) else getattr(a, "after", 0) for a in self.axes]
+    def blank(self, width: int = 0) -> np.ndarray:
+        shape = [
+            a.after + width if isinstance(a, PerFeature) else a if isinstance(a, int) else 0
+            for a in self.axes
+        ]
         return np.full(shape, 0.0 if self.fill is PAST else self.fill, self.dtype)
 
 
@@ -102,7 +105,8 @@ class Link:
 
     def __set__(self, owner: Part, value: Any) -> None:
         if self.name in owner.arrays:
-            value = np.require(value, owner.arrays[self.name].dtype, ["C", "W"])
+            value = np.ascontiguousarray(value, owner.arrays[self.name].dtype)
+            value = value if value.flags.writeable else value.copy()
             self.write(owner, self.offset, value.ctypes.data, *value.shape)
         else:
             self.write(owner, self.offset, 0 if value is None else ctypes.addressof(value))
@@ -143,6 +147,11 @@ def part(declared: type[Class]) -> type[Class]:
 
 def inner() -> Any:
     """Declares an inner part that starts blank, or absent if it may be None."""
+
+
+def blank(kind: Any, width: int) -> Any:
+    """A part for so many features. Its inner parts have none."""
+    return kind(**{name: declared.blank(width) for name, declared in kind.arrays.items()})
 
 
 def walk(root: Any, path: str = "") -> Iterator[tuple[str, Any]]:

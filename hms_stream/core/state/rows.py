@@ -78,8 +78,9 @@ def latest(ring: Any, wanted: int | None = None) -> np.ndarray:
 def refill(ring: Any, rows: np.ndarray, count: int | None = None) -> None:
     """Hold these rows, given oldest first, as the latest of `count`."""
     ring.count = len(rows) if count is None else count
-    rows = np.roll(rows[-ring.limit :], ring.count, axis=0)
-    ring.table = np.concatenate([rows, ring.table[len(rows) :]])
+    rows = rows[-ring.limit :]
+    turn = -ring.count % max(len(rows), 1)
+    ring.table = np.concatenate([rows[turn:], rows[:turn], ring.table[len(rows) :]])
 
 
 def reserve(ring: Any, coming: int) -> float:
