@@ -16,6 +16,8 @@ KINDS = "a datetime, a datetime64, or seconds since 1970"
 
 def seconds_of(time: Any) -> float:
     """A time with a zone counts as its own clock shows it. NaN if it is missing."""
+    if type(time) is datetime and time.tzinfo is None:
+        return (time - EPOCH).total_seconds()
     if time is None or type(time).__name__ in ("NAType", "NaTType"):  # pandas need not be there
         return math.nan
     if isinstance(time, datetime):

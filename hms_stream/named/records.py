@@ -29,6 +29,7 @@ class RecordFeed:
         self.model, self._engine, self._layout = model, model.engine, model.layout
         self.lock, self._time = model.engine.lock, model.layout.time
         self._warned: set[Any] = set()
+        self._last_time: tuple[Any, float] = None, math.nan
         self._look_up_columns()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -128,8 +129,15 @@ class RecordFeed:
         return values
 
     def time_of(self, x: Record) -> float:
-        if self._time is None or not isinstance(time := x.get(self._time), str):
-            return math.nan if self._time is None else seconds_of(time)
+        if self._time is None:
+            return math.nan
+        time, (last, seconds) = x.get(self._time), self._last_time
+        if time is not last:  # a record is learned just after its forecast
+            seconds = self._seconds_in(time) if isinstance(time, str) else seconds_of(time)
+            self._last_time = time, seconds
+        return seconds
+
+    def _seconds_in(self, time: str) -> float:
         reading = read_text(time)
         if reading and reading.has_date and reading.day_first == reading.month_first:
             return reading.day_first

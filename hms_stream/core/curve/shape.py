@@ -29,20 +29,28 @@ class Shape:
     heights: np.ndarray = array(PerFeature(FIRST_FEATURE - HOUR), KNOTS)
     trees: Trees = inner()
     inputs: np.ndarray = array(PerFeature(FIRST_FEATURE), saved=False)  # of the record at hand
+    value: np.ndarray = array(1, fill=np.nan, saved=False)  # at those inputs
 
 
 @helper
 def shape_at(shape: Shape, x: np.ndarray, centre: np.ndarray, hour: float, day: float) -> float:
     """A missing feature counts as its centre. Without the time, it is the mean over all times."""
     inputs, total, timeless = shape.inputs, shape.level, shape.clocked and np.isnan(hour)
-    inputs[HOUR], inputs[WEEKDAY] = (hour, day) if shape.clocked else (0.0, 0.0)
+    hour, day = (hour, day) if shape.clocked else (0.0, 0.0)
+    is_same = (inputs[HOUR] == hour) & (inputs[WEEKDAY] == day)
+    inputs[HOUR], inputs[WEEKDAY] = hour, day
     for j in range(len(x)):
-        inputs[FIRST_FEATURE + j] = centre[j] if np.isnan(x[j]) else x[j]
+        value = centre[j] if np.isnan(x[j]) else x[j]
+        is_same &= inputs[FIRST_FEATURE + j] == value
+        inputs[FIRST_FEATURE + j] = value
+    if is_same and not np.isnan(shape.value[0]):  # a record is learned just after its forecast
+        return shape.value[0]
     for j in range(FIRST_FEATURE if timeless else HOUR, len(inputs)):
         total += bend_at(shape.knots[j - HOUR], shape.heights[j - HOUR], inputs[j])
     inputs[BENDS] = total
     total += 0.0 if timeless else trees_at(shape.trees, inputs)
-    return min(max(total, shape.lowest), shape.highest)
+    shape.value[0] = min(max(total, shape.lowest), shape.highest)
+    return shape.value[0]
 
 
 def shape_values(shape: Shape, X: np.ndarray, centre: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -69,7 +77,7 @@ def fit_shape(
 ) -> np.ndarray:
     """Fit it on what a centred line leaves, and give the residuals. `least` bounds their scale."""
     inputs, weights = inputs_of(rows, centre, times), rows.weights / median(rows.weights)
-    shape.clocked = bool(inputs[HOUR].any())
+    shape.clocked, shape.value[0] = bool(inputs[HOUR].any()), np.nan
     weights *= np.isfinite(times) | (not shape.clocked)
     knots, edges = grids_of(inputs)
     residuals = rows.residuals(line)
@@ -98,15 +106,25 @@ def has_pattern(
 
 
 def inputs_of(rows: Problem, centre: np.ndarray, times: np.ndarray) -> np.ndarray:
-    inputs, known = np.zeros((FIRST_FEATURE + len(centre), len(rows))), np.isfinite(times)
-    inputs[FIRST_FEATURE:] = rows.design[1:] + centre[:, None]
-    if 2 * known.sum() > len(rows):
-        ordered = np.sort(times[known])
-        span = np.minimum(np.diff(ordered), DAY).sum()  # a wild time, or a long gap, adds little
-        hour, day = calendar(times[known])
-        inputs[HOUR, known] = hour * (span >= HOUR_NEEDS)
-        inputs[WEEKDAY, known] = day * (span >= WEEKDAY_NEEDS)
+    inputs = np.zeros((FIRST_FEATURE + len(centre), len(rows)))
+    np.add(rows.design[1:], centre[:, None], out=inputs[FIRST_FEATURE:])
+    put_calendar(times.copy(), np.sort(times), inputs)
     return inputs
+
+
+@compiled
+def put_calendar(times: np.ndarray, ordered: np.ndarray, inputs: np.ndarray) -> None:
+    """Only where most rows have a time, and the times span enough."""
+    span, known = 0.0, 0
+    for i in range(len(times)):
+        known += np.isfinite(ordered[i])
+        if i and ordered[i] > ordered[i - 1]:  # a wild time, or a long gap, adds little
+            span += min(ordered[i] - ordered[i - 1], DAY)
+    for i in range(len(times) if 2 * known > len(times) else 0):
+        if np.isfinite(times[i]):
+            hour, day = calendar(times[i])
+            inputs[HOUR, i] = hour * (span >= HOUR_NEEDS)
+            inputs[WEEKDAY, i] = day * (span >= WEEKDAY_NEEDS)
 
 
 def grids_of(inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from hms_stream.core.curve.loss import robust_weight
 from hms_stream.core.jit import compiled, helper, inlined
+from hms_stream.core.linalg import TINY
 from hms_stream.core.state.parts import ROWS, array, part
 from hms_stream.core.state.rows import held
 
@@ -21,6 +22,7 @@ ROWS_PER_TREE = 10  # a young memory has too little to teach them all
 ALWAYS_TRIED = 5  # inputs; the others take turns
 RATE = 0.6  # the share of its fit that each tree keeps
 PRIOR_ROWS = 10.0  # rows of no effect in each leaf, which hold a small leaf back
+PULL_STEPS = 2.0**15  # in the largest pull; the sum over the largest memory fits 32 bits
 BEYOND_CHANCE = 1.35  # times the mean gain on pure noise, which varies by about a seventh
 
 
@@ -60,12 +62,12 @@ class Grower:
         self._inputs, self._edges, self._weights = inputs, edges, weights
         self._bins = np.empty(inputs.shape, np.uint8)
         put_in_bins(inputs, edges, self._bins)
-        # A row's pull and its count of 1 travel as one complex number, and are added in one step.
         self._leaves, self._pulls = (
             np.empty(len(weights), np.uint8),
-            np.full(len(weights), 1j, np.complex64),
+            np.empty(len(weights), np.int64),
         )
-        self._sums = np.empty((BINS, LEAVES), np.complex64)
+        self._unit = PULL_STEPS / weights.max(initial=TINY)
+        self._sums, self._gains = np.empty(LEAVES // 2 * BINS, np.int64), np.empty(BINS, np.float32)
         self._work = np.empty(3 * LEAVES + len(weights))
 
     def boost(self, trees: Trees, residuals: np.ndarray, scale: float) -> None:
@@ -79,7 +81,7 @@ class Grower:
         table[:kept] = trees.table[:kept]
         for number, tree in enumerate(table):
             if number >= kept or (number + trees.count) % TURNS == 0:
-                weigh(residuals, self._weights, scale, self._pulls)
+                weigh(residuals, self._weights, scale, self._unit, self._pulls)
                 # Half of the rows and inputs choose, which is quicker and overfits less.
                 self._split(number, 2, tree)
             fill_leaves(
@@ -91,14 +93,16 @@ class Grower:
     def finds_pattern(self, residuals: np.ndarray, scale: float) -> bool:
         """Whether one tree explains more of them than chance would."""
         pulls = np.clip(residuals / scale, -1.0, 1.0)
-        self._pulls.real = pulls - pulls.mean()
+        pulls = (pulls - pulls.mean()) * (PULL_STEPS / 2)
+        self._pulls[:] = pulls.astype(np.int64) << 32 | 1
         limit = BEYOND_CHANCE * chance_gain(len(self._bins), len(residuals)) * pulls.var()
         return self._split(0, 1, np.empty(VALUES)) > limit
 
     def _split(self, turn: int, stride: int, tree: np.ndarray) -> float:
         return choose_splits(
-            self._bins, self._edges, self._pulls, turn, stride, self._leaves, self._sums, tree
-        )
+            self._bins, self._edges, self._pulls, turn, stride, self._leaves, self._sums,
+            self._gains, tree,
+        )  # fmt: skip
 
 
 @compiled
@@ -112,9 +116,13 @@ def put_in_bins(inputs: np.ndarray, edges: np.ndarray, bins: np.ndarray) -> None
 
 
 @compiled
-def weigh(residuals: np.ndarray, weights: np.ndarray, scale: float, pulls: np.ndarray) -> None:
+def weigh(
+    residuals: np.ndarray, weights: np.ndarray, scale: float, unit: float, pulls: np.ndarray
+) -> None:
+    """A row's pull and its count of 1 are the halves of one integer, and are added in one step."""
     for i in range(len(pulls)):
-        pulls[i] = weights[i] * robust_weight(residuals[i], scale) * residuals[i] / scale + 1j
+        pull = weights[i] * robust_weight(residuals[i], scale) * residuals[i] / scale * unit
+        pulls[i] = np.int64(np.int32(pull if abs(pull) <= 2 * PULL_STEPS else 0.0)) << 32 | 1
 
 
 @compiled
@@ -126,47 +134,54 @@ def choose_splits(
     stride: int,
     leaves: np.ndarray,
     sums: np.ndarray,
+    gains: np.ndarray,
     tree: np.ndarray,
 ) -> float:
     """Write the splits into `tree`. Gives the gain."""
-    leaves.fill(0)
+    for i in range(len(leaves)):
+        leaves[i] = 0
     best = 0.0
     for depth in range(DEPTH):
         best, column, edge = -1.0, 0, 0
         for j in range(len(bins)):
             if j >= ALWAYS_TRIED and stride > 1 and (j + depth + turn // 2) % 2:
                 continue
-            for k in range(BINS):
-                for node in range(1 << depth):
-                    sums[k, node] = 0.0
+            for k in range(BINS << depth):
+                sums[k] = 0
             own = bins[j]
             for i in range(np.uint64(turn % stride), np.uint64(len(pulls)), np.uint64(stride)):
-                sums[own[i], leaves[i]] += pulls[i]
-            gain, k = best_edge(sums, 1 << depth)
-            if gain > best:
-                best, column, edge = gain, j, k
+                sums[leaves[i] * np.uint64(BINS) + own[i]] += pulls[i]
+            find_gains(sums, 1 << depth, gains)
+            for k in range(BINS - 1):
+                if gains[k] > best:
+                    best, column, edge = gains[k], j, k
         tree[COLUMNS + depth], tree[EDGES + depth] = column, edges[column, edge]
+        own = bins[column]
         for i in range(len(pulls)):
-            leaves[i] = 2 * leaves[i] + (bins[column, i] > edge)
+            leaves[i] = 2 * leaves[i] + (own[i] > edge)
     return best
 
 
 @helper
-def best_edge(sums: np.ndarray, nodes: int) -> tuple[Any, int]:
-    for k in range(1, BINS):
-        for node in range(nodes):
-            sums[k, node] += sums[k - 1, node]
-    best, edge = np.float32(-1.0), 0
-    for k in range(BINS - 1):
-        gain = np.float32(0.0)
-        for node in range(nodes):
-            below, above = sums[k, node], sums[BINS - 1, node] - sums[k, node]
-            left, rows = below.real, below.imag + np.float32(PRIOR_ROWS)
-            right, others = above.real, above.imag + np.float32(PRIOR_ROWS)
-            gain += (left * left * others + right * right * rows) / (rows * others)
-        if gain > best:
-            best, edge = gain, k
-    return best, edge
+def find_gains(sums: np.ndarray, nodes: int, gains: np.ndarray) -> None:
+    """Of a split after each bin. `sums` has the bins of one node after those of another."""
+    for k in range(BINS):
+        gains[k] = 0.0
+    for node in range(nodes):
+        own, total = sums[node * BINS :], 0
+        for k in range(BINS):
+            own[k] = total = total + own[k]
+        pull, count = halves(total)
+        for k in range(BINS if count > 0 else 0):
+            left, rows = halves(own[k])
+            right, others = pull - left, count - rows + np.float32(PRIOR_ROWS)
+            rows += np.float32(PRIOR_ROWS)
+            gains[k] += (left * left * others + right * right * rows) / (rows * others)
+
+
+@inlined
+def halves(packed: int) -> tuple[Any, Any]:
+    return np.float32(np.int32(packed >> 32)), np.float32(np.int32(packed))
 
 
 @compiled

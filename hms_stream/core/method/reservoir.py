@@ -1,5 +1,7 @@
 """The reservoir: the last `n_sub` accepted records. Beside it, an even sample of them all."""
 
+import numpy as np
+
 from hms_stream.core.jit import inlined
 from hms_stream.core.method.accept import uniform
 from hms_stream.core.state.parts import Unsigned, part
@@ -29,4 +31,4 @@ def draw(reservoir: Reservoir, record: Record, probability: float) -> None:
     if place >= sample.limit:
         place = int(uniform(reservoir.key, record.position) * sample.count)
     if place < sample.limit:
-        put(sample, place, record, probability)
+        put(sample, np.uint64(place), record, probability)

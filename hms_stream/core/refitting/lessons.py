@@ -68,17 +68,19 @@ def errors_of(shape: Shape, rows: np.ndarray, centre: np.ndarray) -> np.ndarray:
     return rows[:, TARGET] - shape_values(shape, X, centre, rows[:, TIME])
 
 
-def sound_rows(model: Model) -> np.ndarray:
-    """Episodes are left out, unless they can be foreseen, as a weekend's stop can."""
+def sound_rows(model: Model, may_bend: bool) -> np.ndarray:
+    """Episodes are left out, unless a shape can foresee them, as it can a weekend's stop."""
     watch, trial, rows = model.watch, model.trial, recall(model.curve.memory, with_faults=True)
     if watch.alarm:
-        rows = rows[rows[:, INDEX] < watch.episode[START]]
-    faulty, rows[:, WEIGHT] = rows[:, WEIGHT] < 0, np.abs(rows[:, WEIGHT])
-    if watch.relearn_after == np.inf or faulty.sum() <= RECURRING * len(rows):
-        return rows[~faulty]
+        rows = rows[: rows[:, INDEX].searchsorted(watch.episode[START])]
+    if not (faults := np.count_nonzero(faulty := rows[:, WEIGHT] < 0)):
+        return rows
+    rows[:, WEIGHT] = np.abs(rows[:, WEIGHT])
+    if not may_bend or watch.relearn_after == np.inf or faults <= RECURRING * len(rows):
+        return rows.compress(~faulty, axis=0)
     if watch.episodes.count > MORE_EPISODES * trial.episodes:
         trial.foreseen, trial.episodes = are_foreseen(model, rows, faulty), watch.episodes.count
-    return rows if trial.foreseen else rows[~faulty]
+    return rows if trial.foreseen else rows.compress(~faulty, axis=0)
 
 
 def are_foreseen(model: Model, rows: np.ndarray, faulty: np.ndarray) -> bool:

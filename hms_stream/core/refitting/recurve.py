@@ -75,11 +75,13 @@ def begin_curve(model: Model, options: Options, rows: np.ndarray) -> None:
 
 @np.errstate(all="ignore")
 def refit_curve(model: Model, options: Options) -> None:
-    curve, trial, rows = model.curve, model.trial, sound_rows(model)
+    curve, trial, rows = model.curve, model.trial, sound_rows(model, options.curve)
     if len(rows) <= trial.rows * (curve.memory.count < curve.memory.limit):  # nothing is new
         return plan_fit(trial, curve.memory.count)
     if curve.bent:
-        judge_on(model, rows[rows[:, INDEX] >= trial.fitted_at], trial.line, trial.scale)
+        judge_on(
+            model, rows[rows[:, INDEX].searchsorted(trial.fitted_at) :], trial.line, trial.scale
+        )
     lesson = lesson_of(model, rows, ranges := ranges_of(model, rows))
     curve.centre[:] = ranges.centre
     if options.curve and not curve.bent:

@@ -68,11 +68,15 @@ def read(context: Any, builder: Any, part: PartType, address: Any, name: str) ->
     offset, kind = part.fields[name]
 
     def load(kind: types.Type, words: int = 0) -> Any:
-        pointer = place(context, builder, address, offset + WORD * words, kind)
-        return context.unpack_value(builder, kind, pointer)
+        """Only Python replaces arrays and parts, so the compiler may keep these in registers."""
+        loaded = builder.load(place(context, builder, address, offset + WORD * words, kind))
+        loaded.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return loaded
 
-    if not isinstance(kind, types.Array):
+    if isinstance(kind, PartType):
         return load(kind)
+    if not isinstance(kind, types.Array):
+        return context.unpack_value(builder, kind, place(context, builder, address, offset, kind))
     shape = [load(types.intp, 1 + axis) for axis in range(kind.ndim)]
     strides = [size := context.get_constant(types.intp, np.dtype(kind.dtype.name).itemsize)]
     for length in shape[:0:-1]:

@@ -107,7 +107,9 @@ class Link:
         if self.name in owner.arrays:
             value = np.ascontiguousarray(value, owner.arrays[self.name].dtype)
             value = value if value.flags.writeable else value.copy()
-            self.write(owner, self.offset, value.ctypes.data, *value.shape)
+            # `value.ctypes.data` takes several times as long.
+            address = ctypes.addressof(ctypes.c_char.from_buffer(value)) if value.size else 0
+            self.write(owner, self.offset, address, *value.shape)
         else:
             self.write(owner, self.offset, 0 if value is None else ctypes.addressof(value))
         owner.__dict__[self.name] = value

@@ -41,13 +41,13 @@ class Numbers:
 
 
 @inlined
-def next_place(ring: Any) -> int:
+def next_place(ring: Any) -> Any:
     ring.count += 1
-    return (ring.count - 1) % ring.limit
+    return np.uint64(ring.count - 1) % np.uint64(ring.limit)  # unsigned, which is quicker
 
 
 @inlined
-def put(rows: Rows, place: int, record: Record, probability: float) -> None:
+def put(rows: Rows, place: Any, record: Record, probability: float) -> None:
     row, x = rows.table[place], record.x
     row[INDEX], row[WEIGHT], row[PROBABILITY] = record.position, record.weight, probability
     row[TARGET] = record.y
