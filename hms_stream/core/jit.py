@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,7 +28,27 @@ FLAGS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,  # compiled code allocates nothing, so arrays need no reference counts
 }
-INNER_FLAGS: dict[str, Any] = FLAGS | {"no_cpython_wrapper": True}
+
+
+class HelperCode(JITCodeLibrary):
+    """numba would optimise and assemble each helper alone, and then again in each caller."""
+
+    def _optimize_final_module(self) -> None:
+        if hasattr(self, "_shared_module"):  # what the callers link in
+            for function in self._final_module.functions:
+                if not function.is_declaration:
+                    function.linkage = "linkonce_odr"  # so it is dropped below, as unused
+            self._shared_module = self._final_module.clone()
+        super()._optimize_final_module()
+
+
+class HelperCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = HelperCode(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+INNER_FLAGS: dict[str, Any] = FLAGS | {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 
 
 class SourceCache(FunctionCache):

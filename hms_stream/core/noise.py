@@ -50,7 +50,7 @@ def follow_error(noise: Noise, point: Point, error: float, gain: float) -> None:
     """`gain` is that of the overall deviation."""
     deviation = deviation_at(noise, point)
     larger = abs(error) > MEDIAN_DEVIATION * deviation
-    if larger or deviation > noise.least:
+    if (deviation > noise.least) | larger:  # `or` would branch on the toss of a coin
         noise.overall *= stepped(gain, larger)
         follow_in(noise, point.level_cell, larger)
         if point.hour_cell < NO_HOUR:

@@ -22,7 +22,7 @@ HISTORY = 5000  # records that the swing and the drift are learned over
 PRIOR_HISTORY = 10  # records that the first guess of each counts for
 WINSOR = 2.0  # a swing counts for no more than so many usual ones, or a fault would hide itself
 NOISE_GAIN = 0.001
-MEAN_SIZE = math.sqrt(2 / math.pi)  # of a standard Gaussian
+PER_MEAN_SIZE = math.sqrt(math.pi / 2)  # a Gaussian's deviation, over its mean size
 
 
 @part
@@ -83,8 +83,8 @@ def learn_usual(gauge: Gauge) -> None:
     gauge.history += 1
     gain = 1.0 / min(gauge.history + PRIOR_HISTORY, HISTORY)
     swung = min(abs(gauge.mean), WINSOR * max(gauge.swing, LEAST_SWING))
-    gauge.swing += gain * (swung / MEAN_SIZE - gauge.swing)
-    gauge.drift += gain * (abs(gauge.baseline) / MEAN_SIZE - gauge.drift)
+    gauge.swing += gain * (swung * PER_MEAN_SIZE - gauge.swing)
+    gauge.drift += gain * (abs(gauge.baseline) * PER_MEAN_SIZE - gauge.drift)
 
 
 def restart_gauge(gauge: Gauge) -> None:

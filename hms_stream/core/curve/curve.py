@@ -40,7 +40,7 @@ class Curve:
 @inlined
 def point_of(curve: Curve, x: np.ndarray, time: float) -> Point:
     """A feature of `x` is sound, or NaN."""
-    hour, day = calendar(time)
+    hour, day = calendar(time) if time == time else (math.nan, math.nan)
     if curve.bent:
         expected = shape_at(curve.shape, x, curve.centre, hour, day)
     else:
