@@ -27,8 +27,9 @@ def latencies(n: int) -> Iterator[list]:
     """Microseconds for a prediction and a lesson. Each record's time is its best of three runs,
     which leaves out the machine's own pauses and keeps the refits.
     """
-    for width in 10, 50:
+    for width, bend in (10, 0), (10, 3), (50, 0):
         X, y, _ = steady(n, width)
+        y += bend * X[:, 0] * X[:, 1]
         pairs = list(zip(as_records(X), y.tolist(), strict=True))
         for name, make in ("ours", lambda: HMSRegressor(seed=0)), ("River", huber_pipeline):
             times = np.empty((3, n))
@@ -39,7 +40,8 @@ def latencies(n: int) -> Iterator[list]:
                     model.predict_one(x)
                     model.learn_one(x, target)
                     run[i] = time.perf_counter() - started
-            yield [f"{width} features, {name}", *np.percentile(times.min(0) * 1e6, [50, 99.9, 100])]
+            label = f"{width} features, {'curved' if bend else 'straight'}, {name}"
+            yield [label, *np.percentile(times.min(0) * 1e6, [50, 99.9, 100])]
 
 
 def growth(n: int) -> Iterator[list]:

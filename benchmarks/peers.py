@@ -17,6 +17,10 @@ def huber_pipeline() -> compose.Pipeline:
     return preprocessing.StandardScaler() | linear_model.LinearRegression(loss=optim.losses.Huber())
 
 
+def hoeffding_pipeline() -> compose.Pipeline:
+    return preprocessing.StandardScaler() | tree.HoeffdingTreeRegressor()
+
+
 def learners() -> Iterator[tuple[str, base.Regressor]]:
     """To go behind a StandardScaler: the defaults, and twelve settings with the Huber loss."""
     yield DEFAULTS, linear_model.LinearRegression()
@@ -53,7 +57,7 @@ def peer_errors(stream: Stream, delay: int = 0) -> dict[str, float]:
 
 
 def hoeffding_error(stream: Stream) -> float:
-    model, predictions = preprocessing.StandardScaler() | tree.HoeffdingTreeRegressor(), []
+    model, predictions = hoeffding_pipeline(), []
     for x, y in zip(as_records(with_calendar(stream)), stream.y.tolist(), strict=True):
         predictions.append(model.predict_one(x))
         model.learn_one(x, y)

@@ -2,15 +2,14 @@
 
     python benchmarks/speed.py [--data FOLDER] [--only TABLE] [--quick]
 
-FOLDER is searched for the gas turbine files. Run it on a machine that is otherwise idle.
+FOLDER is searched for the public data sets. Run it on a machine that is otherwise idle.
 """
 
 import argparse
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -19,7 +18,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from benchmarks import consume, costs, races, replay
 from benchmarks.races import Race, Result, race
-from benchmarks.streams import recordings_in, steady
+from benchmarks.streams import plants_in, steady
 from benchmarks.tables import print_table
 
 WIDTHS = 10, 50
@@ -74,16 +73,19 @@ def joining(args: argparse.Namespace) -> None:
     print_table(headers, replay.joining(args.quick))
 
 
-def turbine(args: argparse.Namespace) -> None:
-    streams = recordings_in(args.data) if args.data else ()
-    if stream := next((stream for stream in streams if stream.name == "turbine CO"), None):
+def plants(args: argparse.Namespace) -> None:
+    def row(name: str, size: str, found: Sequence[float]) -> list:
+        return [name, size, *(f"{float(f'{rate:.3g}'):,.0f}" for rate in found[:2]), *found[2:]]
 
-        def error(model: Any) -> float | None:
-            return stream.error(np.array(model.forecasts)) if hasattr(model, "forecasts") else None
-
-        entrants = races.one_by_one, races.in_batches, races.bare
-        found = (race(len(stream.y), error, each(stream.X, stream.y)) for each in entrants)
-        print_races("Turbine CO", ((stream.X.shape[1], pair) for pair in found))
+    streams = [*plants_in(args.data)] if args.data else []
+    if streams := [one.first(len(one.y) // args.shrink) for one in streams]:
+        found = [races.on_plant(stream) for stream in streams]
+        sizes = [f"{len(one.y):,} × {one.X.shape[1]}" for one in streams]
+        rows = list(map(row, [stream.name for stream in streams], sizes, found))
+        rows.append(row("**Geometric mean**", "", np.exp(np.log(found).mean(axis=0)).tolist()))
+        rates = ["One by one, /s", "`update_many`, /s"]
+        ratios = ["× River pipeline", "× Hoeffding tree", "× renewable-huber", "With `curve=False`"]
+        print_table(["Stream", "Size", *rates, *ratios], rows)
 
 
 def latency(args: argparse.Namespace) -> None:
@@ -105,7 +107,7 @@ def start_up(args: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    all_tables = turbine, learners, commands, keys, joining, latency, growth, start_up
+    all_tables = plants, learners, commands, keys, joining, latency, growth, start_up
     tables = {table.__name__: table for table in all_tables}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, metavar="FOLDER")

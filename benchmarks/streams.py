@@ -1,6 +1,6 @@
 """Simulated and recorded streams, each with what its predictions are held against."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,7 +32,15 @@ RECORDINGS = (
     ("Tetouan power", "[Tt]et*an*.csv*", "Zone 1 Power Consumption", ""),
     ("wind turbine", "wind_turbine.csv*", "ActivePower", "TheoreticalPower"),
 )
+MORE_PLANTS = (
+    ("solar inverter", "solar.csv*", "AC_POWER_2", ""),
+    ("building", "building.csv*", "eload", ""),
+    ("debutanizer", "debutanizer.txt*", "7", ""),
+)
+NO_PLANTS = "turbine yield", "protein", "appliances", "roadside CO"
 CLOCKS = {
+    "solar inverter": lambda table: pd.to_datetime(table.DATE + " " + table.TIME),
+    "building": lambda table: pd.to_datetime(table.time, format="%m/%d/%y %H:%M"),
     "Beijing PM2.5": lambda table: pd.to_datetime(table[["year", "month", "day", "hour"]]),
     "appliances": lambda table: pd.to_datetime(table.date),
     "roadside CO": lambda table: pd.to_datetime(table.Date + table.Time, format="%d/%m/%Y%H.%M.%S"),
@@ -52,6 +60,10 @@ class Stream:
     y: np.ndarray
     truth: np.ndarray  # NaN where a record is not scored
     t: np.ndarray | None = None
+
+    def first(self, n: int) -> "Stream":
+        t = None if self.t is None else self.t[:n]
+        return Stream(self.name, self.group, self.X[:n], self.y[:n], self.truth[:n], t)
 
     def error(self, predictions: np.ndarray) -> float:
         """Mean absolute error. A learner that has blown up gets infinity."""
@@ -109,8 +121,12 @@ def recorded(name: str, paths: list[Path], target: str, left_out: str = "") -> S
     with paths[0].open("rb") as file:
         european = paths[0].suffix == ".csv" and b";" in file.readline()
     form = {"sep": ";", "decimal": ","} if european else {}
+    if ".txt" in paths[0].suffixes:
+        form = {"sep": r"\s+", "header": None}
     tables = (pd.read_csv(path, encoding_errors="replace", **form) for path in paths)
-    table = pd.concat((one.rename(columns=str.strip) for one in tables), ignore_index=True)
+    table = pd.concat(
+        (one.rename(columns=lambda n: str(n).strip()) for one in tables), ignore_index=True
+    )
     clock = CLOCKS[name](table) if name in CLOCKS else None
     if target not in table:
         raise SystemExit(f"{paths[0]} has no column {target!r}, only: {', '.join(table)}")
@@ -119,11 +135,18 @@ def recorded(name: str, paths: list[Path], target: str, left_out: str = "") -> S
     y = table.pop(target).to_numpy(float)
     unscored = (y == MISSING_CODE) | (np.arange(len(y)) < min(500, len(y) // 4))
     t = None if clock is None else clock[table.index].to_numpy()
-    return Stream(name, "real", table.to_numpy(float), y, np.where(unscored, np.nan, y), t)
+    return Stream(
+        name, "real", np.ascontiguousarray(table, float), y, np.where(unscored, np.nan, y), t
+    )
 
 
-def recordings_in(folder: Path) -> Iterator[Stream]:
-    for name, pattern, target, left_out in RECORDINGS:
+def plants_in(folder: Path) -> Iterator[Stream]:
+    """The streams that speed is measured on."""
+    return recordings_in(folder, [r for r in RECORDINGS + MORE_PLANTS if r[0] not in NO_PLANTS])
+
+
+def recordings_in(folder: Path, recordings: Iterable[tuple] = RECORDINGS) -> Iterator[Stream]:
+    for name, pattern, target, left_out in recordings:
         if paths := sorted(folder.rglob(pattern)):
             yield recorded(name, paths, target, left_out)
 

@@ -31,5 +31,13 @@ def test_speed_prints_each_race_beside_its_peer():
     ]
 
 
+def test_speed_leads_with_real_streams(shared_data):
+    tables = printed(
+        ROOT / "benchmarks/speed.py", "--quick", "--only=plants", "--data", shared_data
+    )
+    assert tables.count(" × ") - tables.count("| × ") == 9
+    assert "Geometric mean" in tables
+
+
 def test_the_scoreboard_passes(shared_data):
     assert "real+faults mean" in printed(shared_data.parent / "scoreboard.py")
