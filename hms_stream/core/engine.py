@@ -11,6 +11,7 @@ from hms_stream.core import health
 from hms_stream.core.asking import expect_rows, forecast_rows, judge_rows
 from hms_stream.core.jit import frozen
 from hms_stream.core.kernel import FLAGS, NUMBERS, learn_rows
+from hms_stream.core.method.accept import Accepted
 from hms_stream.core.model import Model, blank_model, rearrange, rings, widen, width_of
 from hms_stream.core.options import Options
 from hms_stream.core.refitting import refit, refit_what_is_due
@@ -30,6 +31,8 @@ class Engine:
         self.options, self.model = options, model or blank_model(options)
         self.lock = RLock()
         self.single: Single | None = None  # made on first use: most models never need it
+        # The record that ended the warm-up and those accepted then, until a caller takes them.
+        self.warm_up: tuple[int, Accepted] | None = None
         self._news: list[tuple[int, np.ndarray]] | None = None
         self._room = 0.0  # records that the rings are sure to hold
 
@@ -105,7 +108,8 @@ class Engine:
         """Do what the kernel has stopped for."""
         if self.model.watch.news:
             self._take_news(learning=True)
-        refit_what_is_due(self.model, self.options)
+        if accepted := refit_what_is_due(self.model, self.options):
+            self.warm_up = self.records - 1, accepted
         if self._room < inf:  # a new chain may have used some up
             self._room = 0
 

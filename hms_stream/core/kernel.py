@@ -115,15 +115,20 @@ def hold_against_curve(
 
 
 @compiled
-def offer_rows(model: Model, rows: np.ndarray, first_time: bool) -> None:
-    """Offer stored records to a chain that has just got its pilot."""
+def offer_rows(model: Model, rows: np.ndarray, first_time: bool, out: np.ndarray) -> None:
+    """Offer stored records to a chain that has just got its pilot.
+
+    `out` gets the probability of each that is accepted, and 0 for the others.
+    """
     for i in range(len(rows)):
         row, score = rows[i], model.score
         x = trusted(model.ranges, row[FEATURES:])
         residual = row[TARGET] - line_at(model.pilot.line, x, model.ranges.centre)
         record = Record(int(row[INDEX]), row[WEIGHT], math.nan, row[TARGET], x)
         clean = first_time and abs(residual) <= score.far
-        offer(model, record, huber_loss(residual, score.tau), first_time, clean)
+        loss = huber_loss(residual, score.tau)
+        probability, accepted = offer(model, record, loss, first_time, clean)
+        out[i] = probability * accepted
 
 
 @inlined

@@ -10,12 +10,13 @@ import numpy as np
 from hms_stream.core.alarms.episodes import episode_of
 from hms_stream.core.engine import NO_NUMBERS
 from hms_stream.core.kernel import ASKED
+from hms_stream.core.method.accept import Accepted, accepted_of
 from hms_stream.core.options import Options
 from hms_stream.core.results import Steps
 from hms_stream.named.model import NamedModel
 from hms_stream.runner.block import Block
 from hms_stream.runner.episodes import News
-from hms_stream.runner.results import STEP_FIELDS, Results
+from hms_stream.runner.results import STEP_FIELDS, Late, Results
 
 Key = str | None  # None: the one model of a stream without keys
 COUNTERS = {
@@ -56,6 +57,8 @@ class KeyedModels:
         self.ids: dict[Key, int] = {}
         self.models: list[NamedModel] = []
         self.changed: set[int] = set()  # since the last checkpoint
+        # What a source keeps of records that may yet be accepted, by model and index.
+        self.unsent: dict[int, dict[int, bytes]] = {}
         self._tallies = np.zeros(1, TALLY)
 
     @property
@@ -83,6 +86,11 @@ class KeyedModels:
         results.index[rows[taught]] = self._count(key_ids[taught])
         in_rows = (one._replace(row=int(rows[one.row])) for one in news)
         results.news.extend(sorted(in_rows, key=attrgetter("row")))
+        for key_id in key_ids[_starts(key_ids)].tolist():
+            if (engine := self.models[key_id].engine).warm_up:
+                (at, accepted), engine.warm_up = engine.warm_up, None
+                ending = rows[(key_ids == key_id) & (results.index[rows] == at)]
+                results.late.extend(Late(row, key_id, accepted) for row in ending.tolist())
         known = ~np.isnan(target)
         self._score(key_ids[known], target[known], results.prediction[rows][known])
 
@@ -90,13 +98,20 @@ class KeyedModels:
         """The keys keep their numbers."""
         self.models[:] = [NamedModel(self.options) for _ in self.models]
         self._tallies[:] = NO_TALLY
+        self.unsent.clear()
         self.changed.update(range(len(self.models)))
 
-    def relearn(self, block: Block, inputs: Inputs) -> None:
+    def relearn(self, block: Block, inputs: Inputs) -> dict[int, Accepted]:
         """Start over from all the records so far. Answers already given stay in the errors."""
-        for key_id in np.unique(block.key_ids):
+        present, accepted = np.unique(block.key_ids).tolist(), {}
+        for key_id in present:
             self.models[key_id] = NamedModel(self.options)
-        self._learn(block, inputs, Counter())
+        for key_id, steps in zip(present, self._learn(block, inputs, Counter())[1], strict=True):
+            engine = self.models[key_id].engine
+            (_, first), engine.warm_up = engine.warm_up or (0, {}), None
+            chances = steps.accept_probability * steps.accepted
+            accepted[key_id] = first | accepted_of(np.arange(len(steps)), chances)
+        return accepted
 
     def _learn(
         self, block: Block, inputs: Inputs, events: Counter[str]

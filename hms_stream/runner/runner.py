@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hms_stream.core.method.accept import Accepted
 from hms_stream.named.model import NamedModel
 from hms_stream.runner.block import Block
 from hms_stream.runner.codes import CodeWatch
@@ -18,7 +19,7 @@ from hms_stream.runner.joining.trial import Trial
 from hms_stream.runner.models import Inputs, Key, KeyedModels
 from hms_stream.runner.names import quoted
 from hms_stream.runner.records import Records
-from hms_stream.runner.results import Results
+from hms_stream.runner.results import Late, Results
 from hms_stream.runner.rule import TIMESTAMP, is_timestamp
 from hms_stream.runner.settings import Settings
 from hms_stream.runner.times import Times
@@ -48,6 +49,7 @@ class Runner:
         self.records = 0
         self.refusals: Counter[str] = Counter()
         self.refused_keys: list[str] = []  # the first few
+        self.message_keys: list[Key] = []  # some, where they do not choose the model
 
     @property
     def models(self) -> dict[Key, NamedModel]:
@@ -144,7 +146,7 @@ class Runner:
 
         while count := self._rows_until_review(block):
             self._learn(records, block[:count], results, rows[:count])
-            self._review(records)
+            results.late.extend(Late(rows[count - 1], *a) for a in self._review(records).items())
             block, rows = block[count:], rows[count:]
         self._learn(records, block, results, rows)
         return results
@@ -156,7 +158,7 @@ class Runner:
         taught = range(len(block)) if block.asked is None else np.flatnonzero(~block.asked)
         return int(taught[count - 1]) + 1 if count <= len(taught) else 0
 
-    def _review(self, records: Records) -> None:
+    def _review(self, records: Records) -> dict[int, Accepted]:
         """If the features or the time change, the records so far are learned anew."""
         columns = self.columns
         before = columns.features, columns.text_features
@@ -164,7 +166,8 @@ class Runner:
         self.width.check_table(records.source)
         if self._seek_time(kept) or (columns.features, columns.text_features) != before:
             self.times.rewind()
-            self.keyed.relearn(kept, self._inputs(kept))
+            return self.keyed.relearn(kept, self._inputs(kept))
+        return {}
 
     def _seek_time(self, block: Block) -> bool:
         unused = [name for name in block.numbers if self.columns.verdicts.get(name)]

@@ -8,6 +8,7 @@ from hms_stream.core.forecast.profile import open_profile
 from hms_stream.core.forecast.spread import recalibrate
 from hms_stream.core.forecast.tracking import wake_or_sleep
 from hms_stream.core.guards.regime import alarming_run, telling_run
+from hms_stream.core.method.accept import Accepted
 from hms_stream.core.method.refit import HORIZONS
 from hms_stream.core.model import Model, width_of
 from hms_stream.core.options import Options
@@ -19,19 +20,20 @@ from hms_stream.core.state.rows import latest
 
 
 @np.errstate(all="ignore")  # what overflows is found afterwards, and started afresh
-def refit_what_is_due(model: Model, options: Options) -> None:
+def refit_what_is_due(model: Model, options: Options) -> Accepted:
     if is_due(model.schedule, alarming_run(model.regime)):
-        refit(model, options)
-    else:
-        look_after_curve(model, options)
+        return refit(model, options)
+    look_after_curve(model, options)
+    return {}
 
 
 @np.errstate(all="ignore")
-def refit(model: Model, options: Options) -> None:
+def refit(model: Model, options: Options) -> Accepted:
+    """If it ends the warm-up, it gives the records of that which the chain has accepted."""
     schedule, forecaster, tracking = model.schedule, model.forecaster, model.forecaster.tracking
-    reviewing, fresh = needs_review(schedule), schedule.records
+    reviewing, fresh, accepted = needs_review(schedule), schedule.records, {}
     if not model.pilot.stands:
-        start(model, options, latest(model.window))
+        accepted = start(model, options, latest(model.window))
     else:
         roll(model, options, reviewing)
         if (rows := rows_for_new_start(model)) is not None:
@@ -47,6 +49,7 @@ def refit(model: Model, options: Options) -> None:
             wake_or_sleep(tracking, model.score.far, fresh, young=not model.pilot.stands)
     health.check_acceptance(model)
     plan_next(model, options)
+    return accepted
 
 
 def plan_next(model: Model, options: Options) -> None:

@@ -17,7 +17,7 @@ from hms_stream.core.guards.regime import (
 )
 from hms_stream.core.kernel import offer_rows
 from hms_stream.core.linalg import gram
-from hms_stream.core.method.accept import begin_at
+from hms_stream.core.method.accept import Accepted, accepted_of, begin_at
 from hms_stream.core.method.averages import restart
 from hms_stream.core.method.huber import Fit, Problem, ridge_for
 from hms_stream.core.method.lines import centred
@@ -42,9 +42,9 @@ def rows_for_new_start(model: Model) -> np.ndarray | None:
     return latest(window) if is_void else None
 
 
-def start(model: Model, options: Options, rows: np.ndarray) -> None:
-    """Fit a pilot on these rows. With enough of them, the chain starts."""
-    score, forecaster = model.score, model.forecaster
+def start(model: Model, options: Options, rows: np.ndarray) -> Accepted:
+    """Fit a pilot on these rows. With enough of them the chain starts, and accepts some."""
+    score, forecaster, accepted = model.score, model.forecaster, {}
     recent, line, residuals = fit_from_scratch(model, options, rows)
     for averages in all_averages(model):
         restart(averages, line)
@@ -53,11 +53,12 @@ def start(model: Model, options: Options, rows: np.ndarray) -> None:
     model.regime.first_scale = forecaster.spread.noise.overall = score.scale
     take_in(forecaster.bounds, recent.y, residuals, score.far)
     if model.pilot.stands or len(rows) >= options.pilot_rows(width_of(model)):
-        start_chain(model, rows, recent, residuals)
+        accepted = start_chain(model, rows, recent, residuals)
         if tracking := forecaster.tracking:
             ridge = ridge_for(len(line) - 1, len(rows), score.scale, score.spread)
             track(tracking.trackers, recent, line, residuals, score.scale, ridge, None)
     publish_lines(model)
+    return accepted
 
 
 def fit_from_scratch(
@@ -74,7 +75,7 @@ def fit_from_scratch(
     return recent, line, adopt_pilot(model, options, recent, line, fitted=True)
 
 
-def start_chain(model: Model, rows: np.ndarray, recent: Problem, residuals: np.ndarray) -> None:
+def start_chain(model: Model, rows: np.ndarray, recent: Problem, residuals: np.ndarray) -> Accepted:
     """Empty the reservoir, and offer the chain the rows behind its new pilot."""
     reservoir = model.reservoir
     begin_at(model.chain, recent, model.ranges.centre, residuals, model.score.tau)
@@ -82,7 +83,8 @@ def start_chain(model: Model, rows: np.ndarray, recent: Problem, residuals: np.n
     model.curve.lead = 0.0
     reserve(reservoir.latest, len(rows))
     reserve(reservoir.sample, len(rows))
-    offer_rows(model, rows, not model.pilot.stands)
+    offer_rows(model, rows, not model.pilot.stands, chances := np.empty(len(rows)))
     end_run(model.regime)
     model.counts.refits += not model.pilot.stands
     model.pilot.stands = True
+    return accepted_of(rows[:, INDEX], chances)
