@@ -8,6 +8,7 @@ from typing import Any
 from hms_stream.core.method.score import NEXT_TO_NOTHING
 from hms_stream.messages.looks import DECIMALS, REMEDIES
 from hms_stream.named.categories import MAX_VALUES
+from hms_stream.report.apart import apart_notes
 from hms_stream.report.joining import doubts
 from hms_stream.report.text import counted, duration, joined, printable, shortened
 from hms_stream.runner.columns import (
@@ -162,6 +163,7 @@ def nothing_learned(summary: Summary) -> str:
 
 def remarks(summary: Summary) -> Iterator[str]:
     """What the user may want to act on."""
+    yield from apart_notes(summary["apart"])
     yield from doubts(summary)
     codes = defaultdict(list)
     for found in summary["suspected_missing_codes"]:

@@ -8,12 +8,14 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from hms_stream.core import storage
 from hms_stream.core.storage import Saved, StrPath
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.named.model import NamedModel
+from hms_stream.runner.apart import first_keys, keys_of
 from hms_stream.runner.checkpoint import SUFFIX, Checkpoint
 from hms_stream.runner.codes import CodeWatch
 from hms_stream.runner.joining.step import Join
@@ -82,6 +84,7 @@ class State:
             "records": runner.records,
             "learned": runner.learned,
             "keys": len(runner.keyed.ids),
+            "some_keys": first_keys(keys_of(runner)),
             "refusals": runner.refusals,
             "refused_keys": runner.refused_keys,
             "wide_in_a_row": runner.width.in_a_row,
@@ -96,7 +99,8 @@ class State:
         def entry(key_id: int) -> bytes:
             about = {"key": keys[key_id], "tally": keyed.tallies[key_id].item()}
             model = np.frombuffer(keyed.models[key_id].to_bytes(), np.uint8)
-            return storage.pack(ENTRY_KIND, about, {"model": model})
+            unsent = np.frombuffer(msgspec.msgpack.encode(keyed.unsent.get(key_id)), np.uint8)
+            return storage.pack(ENTRY_KIND, about, {"model": model, "unsent": unsent})
 
         self._checkpoint.write(meta, {"kept": kept, **arrays}, keyed.changed, entry)
         keyed.changed.clear()
@@ -121,6 +125,12 @@ def saved_runners(folder: StrPath, just_saved: Iterable[Runner] = ()) -> list[Ru
         if path.name not in at_hand and (found := Checkpoint(path).read())
     ]
     return sorted(runners, key=lambda runner: tuple(runner.origin.values()))
+
+
+def heads(folder: StrPath) -> list[dict[str, Any]]:
+    """What each checkpoint says of itself, without its models."""
+    found = (Checkpoint(path).read(head_only=True) for path in _checkpoints(folder))
+    return [one[0].meta for one in found if one]
 
 
 def check_folder(folder: StrPath, settings: Settings) -> None:
@@ -176,6 +186,7 @@ def _restore(
         runner.read = int(meta.get("read", runner.records))
         runner.refusals = Counter(meta["refusals"])
         runner.refused_keys = list(meta["refused_keys"])
+        runner.message_keys = [] if runner.settings.keyed else meta.get("some_keys", [])
         runner.width.in_a_row = int(meta.get("wide_in_a_row", 0))
         runner.columns.restore(meta["columns"], head.arrays["kept"])
         runner.times = Times(**meta.get("times", {})).obey(runner.settings.timing)
@@ -189,6 +200,10 @@ def _restore(
             entry = storage.unpack(entries.pop(key_id), source, ENTRY_KIND)
             model = NamedModel.from_bytes(entry.arrays["model"].tobytes(), source)
             runner.keyed.add(entry.meta["key"], model, _whole_tally(*entry.meta["tally"]))
+            if "unsent" in entry.arrays and (
+                own := msgspec.msgpack.decode(entry.arrays["unsent"].data)
+            ):
+                runner.keyed.unsent[key_id] = own
     runner.keyed.changed.clear()
     return runner
 

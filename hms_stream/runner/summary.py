@@ -10,6 +10,7 @@ import numpy as np
 
 from hms_stream.core import health
 from hms_stream.core.alarms.watch import is_armed
+from hms_stream.runner.apart import Holding, lying_apart
 from hms_stream.runner.columns import EMPTY, UNSEEN
 from hms_stream.runner.episodes import plain
 from hms_stream.runner.joining.summary import about_the_feed, left_out
@@ -50,6 +51,7 @@ def summarize(runners: Sequence[Runner]) -> dict[str, Any]:
         "dates_in_doubt": any(r.times.doubted and not r.times.order for r in runners),
         "identifiers": sorted({str(n) for one in layouts for n in one.categories.identifiers}),
         **about_the_feed(runners),
+        "apart": lying_apart([Holding.of(runner) for runner in runners]),
         "models": [model for runner in runners for model in _models(runner)],
     }
 
