@@ -14,7 +14,7 @@ from hms_stream.cli.terminal import show_summary
 @dataclass(frozen=True, kw_only=True)
 class BrokerFlags:
     bootstrap_servers: Annotated[str, flag("HOST:PORT", "One broker, or several with commas.")]
-    topic: Annotated[str, flag("NAME", "The topic of the records.")]
+    topic: Annotated[list[str], flag("NAME", "The topic of the records. `consume` takes several.")]
     kafka_options: Annotated[
         list[str] | None,
         flag(
@@ -86,6 +86,7 @@ def consume(
     options = asdict(broker) | asdict(columns) | asdict(consumer) | asdict(operator.options())
     options |= asdict(time) | asdict(join) | {"time": time.timing().columns}
     options["features"] = None if columns.features is None else comma_separated(columns.features)
+    options["topic"] = comma_separated(broker.topic)
     options["ignore"] = comma_separated(columns.ignore)
     try:
         show_summary(HMSConsumer(**options).run(), as_json)

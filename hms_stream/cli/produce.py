@@ -49,6 +49,9 @@ def produce(
     from hms_stream.kafka.producing import sending_rows
     from hms_stream.report.text import counted
 
+    topic, *others = broker.topic
+    if others:
+        raise HMSError("produce sends to one --topic. Run it once for each.")
     options = ClientOptions(broker.bootstrap_servers, broker.kafka_options, broker.kafka_config)
     pacer = Pacer(Pace(**asdict(pace)))
     source = Source(files, reading.options(), key, precedent=Precedent(matters=lambda name: False))
@@ -59,7 +62,7 @@ def produce(
         time = named or time_in(source.peek(files[0]), key)
     form = long_form(time, key) if long else lambda fields: [fields]
     order = Order(source, Scout(source), Timeline(time, None, "", None), sort, Spans())
-    with sending_rows(options, broker.topic) as sender, ProgressBar(files, hidden=False) as bar:
+    with sending_rows(options, topic) as sender, ProgressBar(files, hidden=False) as bar:
         for number, chunk in order.all_chunks():
             bar.read(number, chunk)
             pieces = (chunk[i : i + ROWS_AT_ONCE] for i in range(0, len(chunk), ROWS_AT_ONCE))
@@ -67,7 +70,7 @@ def produce(
                 send(sender, piece, strict, form)
                 bar.learned(len(piece))
     skipped = f", and skipped {counted(sender.skipped, 'bad row')}" if sender.skipped else ""
-    print(f"Sent {counted(sender.sent, 'message')} to {broker.topic}{skipped}.")
+    print(f"Sent {counted(sender.sent, 'message')} to {topic}{skipped}.")
 
 
 def send(sender: "RowSender", chunk: "Chunk", strict: bool, form: Form) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition, errors
 
 from hms_stream.errors import HMSError
-from hms_stream.kafka.mends import Producer
+from hms_stream.kafka.mends import Consumer, Producer
 from hms_stream.kafka.options import ClientOptions
 from hms_stream.runner.names import quoted
 
@@ -26,6 +26,7 @@ FETCHING = {
     "max_poll_records": 5000,
     "max_partition_fetch_bytes": 2 << 20,
     "fetch_max_wait_ms": 100,  # a busy partition waits this long behind a fetch for quiet ones
+    "metadata_max_age_ms": 1000,  # how late we may see new partitions, or a topic made anew
 }
 SENDING = {
     "acks": "all",
@@ -60,7 +61,7 @@ def check_topic_name(flag: str, topic: str) -> None:
 
 
 @contextmanager
-def open_consumer(options: ClientOptions, group_id: str | None = None) -> Iterator[KafkaConsumer]:
+def open_consumer(options: ClientOptions, group_id: str | None = None) -> Iterator[Consumer]:
     """A consumer that has reached the broker, and leaves offsets to its caller."""
     session = options.get("session_timeout_ms", SESSION_MS)
     version = options.get("api_version")
@@ -76,9 +77,7 @@ def open_consumer(options: ClientOptions, group_id: str | None = None) -> Iterat
     }
     with ExitStack() as stack:
         with _connecting(options):
-            consumer = KafkaConsumer(
-                **COMMON | FETCHING | settings | options.for_client(KafkaConsumer)
-            )
+            consumer = Consumer(**COMMON | FETCHING | settings | options.for_client(KafkaConsumer))
             stack.callback(_close, consumer, autocommit=False, timeout_ms=CLOSE_MS)
             patience = consumer.config["bootstrap_timeout_ms"] / 1000
             _within(patience, consumer.bootstrap)

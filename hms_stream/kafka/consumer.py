@@ -36,6 +36,8 @@ class HMSConsumer:
 
     Parameters
     ----------
+    topic
+        One name, or several. Each partition of each topic has its own models.
     decoder
         Turns a message's bytes into a mapping of fields, or a list of them, for a format that we
         do not read. If it raises, that message is skipped and goes to the dead-letter topic.
@@ -62,7 +64,7 @@ class HMSConsumer:
         self,
         *,
         bootstrap_servers: str | Iterable[str],
-        topic: str,
+        topic: str | Iterable[str],
         group_id: str,
         target: str,
         state: StrPath,
@@ -134,7 +136,7 @@ class HMSConsumer:
         )
         self._job = Job(
             client=ClientOptions(bootstrap_servers, kafka_options, kafka_config),
-            topic=topic,
+            topics=tuple(dict.fromkeys(_names(topic))),
             group_id=group_id,
             state=Path(state),
             settings=settings,
@@ -170,7 +172,7 @@ class HMSConsumer:
         runners = saved_runners(job.state, held)
         summary = summarize(runners)
         if job.stop_at_end and 0 < sum(r.refusals.total() for r in runners) == summary["records"]:
-            raise NothingRead(job.topic, summary)
+            raise NothingRead(", ".join(job.topics), summary)
         return summary
 
     def stop(self) -> None:

@@ -15,7 +15,7 @@ from hms_stream.runner.settings import Settings
 @dataclass(frozen=True, kw_only=True)
 class Job:
     client: ClientOptions
-    topic: str
+    topics: tuple[str, ...]
     group_id: str
     state: Path
     settings: Settings
@@ -29,8 +29,9 @@ class Job:
     metrics_port: int | None
 
     def __post_init__(self) -> None:
-        check_topic_name("--topic", self.topic)
-        self.outputs.check(self.topic)
+        for topic in self.topics or ("",):
+            check_topic_name("--topic", topic)
+            self.outputs.check(topic)
         if not self.group_id:
             raise HMSError("--group-id must not be empty.")
         real_number("--checkpoint-seconds", self.checkpoint_seconds, may_be_zero=True)

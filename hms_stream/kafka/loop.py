@@ -5,17 +5,19 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
-from kafka import KafkaConsumer, TopicPartition, errors
+from kafka import TopicPartition, errors
 from kafka.consumer.fetcher import RecordTooLargeError
 
 from hms_stream.errors import HMSError
 from hms_stream.kafka.clients import check_access, errors_explained, open_consumer, open_producer
 from hms_stream.kafka.job import Job
 from hms_stream.kafka.member import PASSING, REQUEST_MS, Member
+from hms_stream.kafka.mends import Consumer
 from hms_stream.kafka.messages import Decode, Message
 from hms_stream.kafka.metrics import Metrics, serving
 from hms_stream.kafka.notices import Notices
 from hms_stream.kafka.outputs import Outputs
+from hms_stream.kafka.partition import Gap
 from hms_stream.messages.parts import Parts
 from hms_stream.messages.registry import Unavailable
 from hms_stream.runner.names import suggestion
@@ -52,26 +54,33 @@ class Loop:
     def __init__(
         self,
         job: Job,
-        consumer: KafkaConsumer,
+        consumer: Consumer,
         outputs: Outputs | None,
         is_stopping: Callable[[], bool],
     ) -> None:
         self._job, self._consumer, self._outputs = job, consumer, outputs
         self._is_stopping = is_stopping
         self.member = Member(job, consumer, outputs.publisher.flush if outputs else lambda: None)
-        self.metrics = Metrics(job.topic, lambda: self.member.partitions)
-        self._notices = Notices(job.settings)
+        self.metrics = Metrics(lambda: self.member.partitions)
+        self._notices = Notices(
+            job, lambda: [p.state.runner for p in self.member.partitions.values()]
+        )
         self._asked_at = time.monotonic()  # or heard from the broker unasked
         self._broker_is_away = False
+        self._deleted: set[str] = set()
         self._lacking_schemas: set[TopicPartition] = set()
 
     def run(self) -> None:
         job, member = self._job, self.member
-        self._wait_for_topic()
-        self._consumer.subscribe([job.topic], listener=member)
+        self._wait_for_topics()
+        self._consumer.subscribe(list(job.topics), listener=member)
         while not (self._is_stopping() or (job.stop_at_end and member.is_caught_up())):
             self._poll()
-            member.settle()
+            try:
+                member.settle()
+            except Gap:  # what was learned cannot be read again
+                member.checkpoint(*member.partitions)
+                raise
             member.checkpoint_those_due()
             self._notices.tick()
             if time.monotonic() - self._asked_at > PROBE_SECONDS:
@@ -84,24 +93,28 @@ class Loop:
             return "the broker does not answer"
         if any(place in self.member.partitions for place in tuple(self._lacking_schemas)):
             return "the schema registry does not answer"
+        if self._deleted:
+            return f"the topic {min(self._deleted)} has been deleted"
         if self._outputs and self._outputs.publisher.is_stalled:
             return "the broker is not taking outputs"
         return (
             "the consumer is stuck" if time.monotonic() - self._asked_at > STUCK_SECONDS else None
         )
 
-    def _wait_for_topic(self) -> None:
-        topic = self._job.topic
+    def _wait_for_topics(self) -> None:
+        wanted = set(self._job.topics)
         for _ in range(2):  # the client may answer from a request that was under way
-            if topic in (topics := self._consumer.topics()):
+            if wanted <= (topics := self._consumer.topics()):
                 return
-        check_access(self._consumer, topic)
-        absent = f"The broker has no topic {topic}. {suggestion(topic, sorted(topics), 'topics')}"
-        if self._job.stop_at_end:
-            raise HMSError(absent)
-        log.warning(f"{absent} Waiting for it.")
-        self.member.from_beginning = True  # all of it will be new
-        while topic not in topics and not self._is_stopping():
+        self.member.awaited = wanted - topics
+        for topic in sorted(self.member.awaited):
+            check_access(self._consumer, topic)
+            hint = suggestion(topic, sorted(topics), "topics")
+            absent = f"The broker has no topic {topic}. {hint}"
+            if self._job.stop_at_end:
+                raise HMSError(absent)
+            log.warning(f"{absent} Waiting for it.")
+        while not (wanted <= topics or self._is_stopping()):
             time.sleep(0.5)
             try:
                 topics = self._consumer.topics()
@@ -114,6 +127,10 @@ class Loop:
             batches = self._consumer.poll(POLL_MS)
         except errors.OffsetOutOfRangeError as error:
             self.member.reopen(error.args[0])
+        except errors.LogTruncationError as error:
+            for place in self.member.partitions.keys() & error.divergent_offsets:
+                self.member.partitions[place].is_rewritten = True
+            self.member.check_topics()
         except RecordTooLargeError as error:  # only brokers before 0.10.1 hold such a one back
             for place, offset in error.args[1].items():
                 self._consumer.seek(place, offset + 1)
@@ -122,8 +139,10 @@ class Loop:
             log.debug("Polling again after %s.", type(error).__name__)
             time.sleep(POLL_MS / 1000)
         else:
+            self.member.check_topics()
             for place, messages in batches.items():
-                self._learn_or_put_back(place, messages)
+                if place not in self.member.waiting:
+                    self._learn_or_put_back(place, messages)
             if not batches:
                 self.member.pass_markers()
             elif self._lacking_schemas.issuperset(batches):
@@ -150,19 +169,22 @@ class Loop:
         runner = partition.state.runner
         for sources, records, results in partition.learn(messages, decode):
             if self._outputs:
-                self._outputs.write(runner.origin, sources, records, results)
-            self.metrics.observe(place.partition, results)
+                sample = partition.sample.due(sources, records, results)
+                self._outputs.write(runner.origin, sources, records, results, sample)
+            self.metrics.observe(place, results)
             self._notices.observe(runner, sources, records, results)
         partition.end = self._consumer.highwater(place) or partition.end
-        if partition.is_rewritten:
-            self.member.reopen([place])
         self._note_answer(True)
 
     def _probe(self) -> None:
         """The client retries by itself, in silence: an outage looks like a quiet topic."""
-        held = self.member.partitions
+        there = list(filter(self._consumer.has_topic, self._job.topics))
+        for topic in sorted({*self._job.topics} - {*there} - self._deleted):
+            log.warning(f"The topic {topic} has been deleted. Waiting for it.")
+        self._deleted = {*self._job.topics} - {*there}
+        held = {place: one for place, one in self.member.partitions.items() if place.topic in there}
         try:
-            places = list(held) or [TopicPartition(self._job.topic, 0)]
+            places = list(held) or [TopicPartition(topic, 0) for topic in there]
             ends = self._consumer.end_offsets(places, REQUEST_MS)
         except PASSING:
             self._note_answer(False)

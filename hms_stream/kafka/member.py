@@ -9,11 +9,12 @@ import time
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 
-from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
+from kafka import ConsumerRebalanceListener, TopicPartition, errors
 from kafka.structs import OffsetAndMetadata
 
 from hms_stream.errors import HMSError
 from hms_stream.kafka.job import Job
+from hms_stream.kafka.mends import Consumer
 from hms_stream.kafka.partition import Partition
 from hms_stream.runner.checkpoint import Superseded
 from hms_stream.runner.state import WORK_PER_SAVE
@@ -29,14 +30,12 @@ log = logging.getLogger(__name__)
 class Member(ConsumerRebalanceListener):
     """The `on_` methods run on the client's thread, while ours waits in `poll` or `close`."""
 
-    def __init__(
-        self, job: Job, consumer: KafkaConsumer, flush_outputs: Callable[[], None]
-    ) -> None:
+    def __init__(self, job: Job, consumer: Consumer, flush_outputs: Callable[[], None]) -> None:
         self._job, self._consumer, self._flush_outputs = job, consumer, flush_outputs
         self.partitions: dict[TopicPartition, Partition] = {}
         self.waiting: set[TopicPartition] = set()  # assigned, and paused until they are opened
         self.has_joined = False
-        self.from_beginning = job.from_beginning
+        self.awaited: set[str] = set()  # topics that came after us, so that all of them is new
         self._first_ends: dict[TopicPartition, int] = {}  # of each partition that we ever held
         self._failure: Exception | None = None
         self._rest_until = 0.0
@@ -66,6 +65,15 @@ class Member(ConsumerRebalanceListener):
             self._consumer.seek(place, 0)  # the client insists on a position
             self.waiting.add(place)
 
+    def check_topics(self) -> None:
+        """After a fetch, and before it is learned: it may have come from another topic."""
+        self.reopen(
+            place
+            for place, held in self.partitions.items()
+            if held.is_rewritten
+            or self._consumer.topic_id(place.topic) not in (None, held.topic_id)
+        )
+
     def settle(self) -> None:
         """After a poll: let go of what went to others, and open what came to us."""
         if self._failure:
@@ -74,18 +82,22 @@ class Member(ConsumerRebalanceListener):
             assigned = self._consumer.assignment()
             self.partitions = {p: held for p, held in self.partitions.items() if p in assigned}
             self.waiting &= assigned
+            if self.waiting:
+                self._consumer.refresh_topics()
             with suppress(Superseded, *PASSING):  # try again after the next poll
                 for place in sorted(self.waiting):
-                    self._open(place)
+                    if self._consumer.has_topic(place.topic):
+                        self._open(place)
 
     def _open(self, place: TopicPartition) -> None:
         if place in self.partitions and not self.partitions[place].state.is_ours():
             del self.partitions[place]
         is_new = place not in self.partitions
         partition = self._load(place) if is_new else self.partitions[place]
+        topic_id = self._consumer.topic_id(place.topic)
         first = self._consumer.beginning_offsets([place], REQUEST_MS)[place]
         end = self._consumer.end_offsets([place], REQUEST_MS)[place]
-        start = partition.locate(first, end, self.from_beginning)
+        start = partition.locate(first, end, topic_id)
         if is_new:
             # The broker refuses the commit of one who has lost the partition without knowing it.
             # So only its true owner gets to the save, which shuts all earlier owners out.
@@ -109,7 +121,8 @@ class Member(ConsumerRebalanceListener):
         job = self._job
         # Asked first: any commit that we see then has its checkpoint on disk already.
         committed = self._consumer.committed(place, timeout_ms=REQUEST_MS)
-        partition = Partition(job, place.partition)
+        there = self._consumer.partitions_for_topic(place.topic)
+        partition = Partition(job, place, 0 if place.topic in self.awaited else len(there))
         if committed is not None and not partition.state.existed:
             raise HMSError(
                 f"The group {job.group_id!r} has read {partition.name} up to offset {committed:,}, "

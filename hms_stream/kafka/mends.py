@@ -1,10 +1,15 @@
 """Where kafka-python 3.0 must be set right. Importing this does so for the whole process."""
 
 import logging
+import threading
+import time
 from typing import Any
 
-from kafka import KafkaProducer
+from kafka import KafkaConsumer, KafkaProducer
 from kafka.consumer.fetcher import Fetcher
+
+LONG_PAUSE = 1.0  # seconds between polls, in which a topic may have gone and come back unseen
+REFRESH_SECONDS = 3
 
 
 def _has_no_credentials(record: logging.LogRecord) -> bool:
@@ -24,6 +29,40 @@ def _contains_abort_marker(_: object, batch: Any) -> bool:
 # Compaction can empty the batch of a transaction's marker. The original fails on that at every
 # attempt, and the only public way past it would read aborted messages too.
 Fetcher.PartitionRecords._contains_abort_marker = _contains_abort_marker
+
+
+class Consumer(KafkaConsumer):
+    """It fetches by a topic's name, and so reads on in a new topic of that name without a word."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._polled_at, self._has_paused = 0.0, False
+        # It fails to pass this on, and would so bring back a topic that has been deleted.
+        self._cluster.config["allow_auto_create_topics"] = self.config["allow_auto_create_topics"]
+
+    def poll(self, *arguments: Any, **options: Any) -> Any:
+        """`topic_id` is then that of the messages. A fetch that misses its topic asks for it."""
+        batches, now = super().poll(*arguments, **options), time.monotonic()
+        self._has_paused |= now - self._polled_at > LONG_PAUSE
+        if batches and (self._has_paused or self._cluster.need_update):
+            self.refresh_topics()
+        self._polled_at = time.monotonic()
+        return batches
+
+    def refresh_topics(self) -> None:
+        self._has_paused = False
+        for _ in range(1 + self._cluster.metadata_refresh_in_progress):  # that answer may be old
+            is_done = threading.Event()
+            self._cluster.request_update().add_both(lambda _, done=is_done: done.set())
+            is_done.wait(REFRESH_SECONDS)
+
+    def has_topic(self, topic: str) -> bool:
+        return self._cluster.partitions_for_topic(topic) is not None
+
+    def topic_id(self, topic: str) -> str | None:
+        """None if the topic is away, or the broker is older than 2.8."""
+        found = self._cluster.topic_id(topic)
+        return str(found) if found and found.int else None
 
 
 class Producer(KafkaProducer):

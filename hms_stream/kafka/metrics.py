@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
+from kafka import TopicPartition
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
@@ -59,11 +60,15 @@ def alarmed(runner: Runner) -> list[NamedModel]:
     return [model for model in list(runner.keyed.models) if model.engine.model.watch.alarm]
 
 
-def by_key(topic: str, held: Mapping[int, Partition]) -> Iterator[Metric]:
+def labels_of(place: TopicPartition) -> tuple[str, str]:
+    return place.topic, str(place.partition)
+
+
+def by_key(held: Mapping[TopicPartition, Partition]) -> Iterator[Metric]:
     """Past the cap, those under alarm come first. `hms_alarms` counts them all."""
     watches = [
-        ((topic, str(number), (key or "")[:LONGEST_KEY]), model.engine.model.watch)
-        for number, runner in sorted((n, partition.state.runner) for n, partition in held.items())
+        ((*labels_of(place), (key or "")[:LONGEST_KEY]), model.engine.model.watch)
+        for place, runner in sorted((p, partition.state.runner) for p, partition in held.items())
         for key, model in zip(list(runner.keyed.ids), list(runner.keyed.models), strict=False)
     ]
     shown = dict(sorted(watches, key=lambda pair: not pair[1].alarm)[:MOST_KEYS])
@@ -78,12 +83,12 @@ def by_key(topic: str, held: Mapping[int, Partition]) -> Iterator[Metric]:
 class Metrics:
     """Counters start at 0 with the process. Gauges describe the partitions that it holds."""
 
-    def __init__(self, topic: str, held: Callable[[], Mapping[Any, Partition]]) -> None:
-        self._topic, self._held = topic, held
-        self._counts: defaultdict[int, Counter[str]] = defaultdict(Counter)
+    def __init__(self, held: Callable[[], Mapping[TopicPartition, Partition]]) -> None:
+        self._held = held
+        self._counts: defaultdict[TopicPartition, Counter[str]] = defaultdict(Counter)
 
-    def observe(self, partition: int, results: Results) -> None:
-        self._counts[partition].update(
+    def observe(self, place: TopicPartition, results: Results) -> None:
+        self._counts[place].update(
             records=len(results.target),
             outliers=int(results.outlier.sum()),
             dead_letters=len(results.refused),
@@ -93,19 +98,19 @@ class Metrics:
 
     def collect(self) -> Iterator[Metric]:
         """Runs on the server's thread, and so works on copies of what may change."""
-        held = {place.partition: partition for place, partition in dict(self._held()).items()}
-        counts = {number: Counter[str]() for number in held} | dict(self._counts)
+        held = dict(self._held())
+        counts = {place: Counter[str]() for place in held} | dict(self._counts)
         for name, meaning in COUNTERS.items():
             counter = CounterMetricFamily(f"hms_{name}", meaning, labels=LABELS)
-            for number in sorted(counts):
-                counter.add_metric((self._topic, str(number)), counts[number][name])
+            for place in sorted(counts):
+                counter.add_metric(labels_of(place), counts[place][name])
             yield counter
         for name, (meaning, read) in GAUGES.items():
             gauge = GaugeMetricFamily(f"hms_{name}", meaning, labels=LABELS)
-            for number in sorted(held):
-                gauge.add_metric((self._topic, str(number)), read(held[number]))
+            for place in sorted(held):
+                gauge.add_metric(labels_of(place), read(held[place]))
             yield gauge
-        yield from by_key(self._topic, held)
+        yield from by_key(held)
 
 
 @contextmanager

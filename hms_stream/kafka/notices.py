@@ -4,17 +4,21 @@ import logging
 import re
 import time
 from collections import Counter
+from collections.abc import Callable
 
+from hms_stream.kafka.job import Job
 from hms_stream.kafka.messages import Sources
 from hms_stream.messages.looks import REMEDIES
+from hms_stream.report.apart import apart_notes
 from hms_stream.report.joining import doubts
+from hms_stream.runner.apart import Holding, lying_apart
 from hms_stream.runner.joining.shape import tags_in
 from hms_stream.runner.joining.summary import about_the_feed
 from hms_stream.runner.names import MOST_LISTED, did_you_mean, listed, quoted
 from hms_stream.runner.records import Records
 from hms_stream.runner.results import Results
 from hms_stream.runner.runner import NO_TARGET, Runner
-from hms_stream.runner.settings import Settings
+from hms_stream.runner.state import heads
 
 FIRST_SHOWN = 5
 QUIET_SECONDS = 30  # between two lines, after those
@@ -26,8 +30,9 @@ log = logging.getLogger(__name__)
 
 
 class Notices:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, job: Job, held: Callable[[], list[Runner]]) -> None:
+        self._settings, self._folder, self._held = job.settings, job.state, held
+        self._has_told_apart = False
         self._shown = self._held_back = 0
         self._shown_at = self._first_seen_at = 0.0
         self._is_judged = False
@@ -79,9 +84,21 @@ class Notices:
             if (kind := re.sub(r"[\d,]+ \w+", "", doubt)) not in self._voiced:
                 self._voiced.add(kind)
                 log.warning("%s", doubt)
+        if runners:
+            self._tell_if_apart()
+
+    def _tell_if_apart(self) -> None:
+        """Of the partitions that other consumers hold, we know what their checkpoints say."""
+        if not self._has_told_apart:
+            ours = list(map(Holding.of, self._held()))
+            known = {one.place: one for one in [*map(Holding.saved, heads(self._folder)), *ours]}
+            for note in apart_notes(lying_apart(list(known.values()))):
+                log.warning("%s", note)
+                self._has_told_apart = True
 
     def finish(self) -> None:
         self._judge()
+        self._tell_if_apart()
         self._own_up()
 
     def _own_up(self) -> None:

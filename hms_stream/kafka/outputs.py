@@ -2,18 +2,18 @@
 
 import base64
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import msgspec
-import numpy as np
 from kafka import KafkaProducer
 
 from hms_stream.errors import HMSError
 from hms_stream.kafka.clients import check_topic_name
 from hms_stream.kafka.messages import Sources, key_text
 from hms_stream.kafka.publisher import Publisher
+from hms_stream.kafka.sample import Sampled
 from hms_stream.runner.episodes import plain
 from hms_stream.runner.records import Records
 from hms_stream.runner.results import ARRAYS, Results
@@ -62,6 +62,7 @@ class Outputs:
         sources: Sources,
         records: Records,
         results: Results,
+        sample: Iterable[Sampled],
     ) -> None:
         messages = sources.messages
         if topic := self._topics.output:
@@ -75,11 +76,10 @@ class Outputs:
                     value = encode(about | dict(zip(ARRAYS, answers, strict=True)))
                     self._send(topic, about, message.key, value)
         if topic := self._topics.sample:
-            for row in np.flatnonzero(results.accepted).tolist():
-                message, probability = messages[row], float(results.accept_probability[row])
-                about = {**origin, **sources.where(row), "accept_probability": probability}
+            for where, key, value, probability in sample:
+                about = {**origin, **where, "accept_probability": probability}
                 headers = [(name, str(value).encode()) for name, value in about.items()]
-                self._send(topic, about, message.key, sources.value(row) or b"", headers)
+                self._send(topic, about, key, value, headers)
         if topic := self._topics.episode:
             for row, _, episode in results.news:
                 message, event = messages[row], "closed" if episode.ended_by else "opened"
@@ -101,6 +101,8 @@ class Outputs:
         value: bytes,
         headers: list[tuple[str, bytes]] | None = None,
     ) -> None:
+        if key is None:  # a compacted topic takes no message without one
+            key = (about.get("key") or "{topic}-{partition}".format_map(about)).encode()
         partition = about["partition"] % self._widths[topic]
         self.publisher.send(topic, partition, key, value, (topic, about), headers)
 

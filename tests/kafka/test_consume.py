@@ -83,7 +83,7 @@ def test_outputs_name_their_source_and_a_message_without_a_target_is_predicted(t
         **{"time": None, "expected": pytest.approx(0, abs=0.3), "alarm": False},
     }
     accepted = [answer["offset"] for answer in answers if answer["accepted"]]
-    sample = topic.read(outputs["sample_topic"])
+    sample = topic.read(outputs["sample_topic"])[-len(accepted) :]  # after those of the warm-up
     assert len(accepted) > 300
     assert [json.loads(message.value) for message in sample] == [rows[i] for i in accepted]
     assert [int(dict(message.headers)["offset"]) for message in sample] == accepted

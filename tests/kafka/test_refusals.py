@@ -58,11 +58,11 @@ def test_a_saved_offset_that_was_deleted(used):
     assert "50 messages were deleted" in ended.err
 
 
-@pytest.mark.parametrize(("count", "sign"), [(150, "ends at 150"), (300, "other messages")])
-def test_a_topic_that_was_made_anew(used, count, sign):
+@pytest.mark.parametrize("count", [150, 300])
+def test_a_topic_that_was_made_anew(used, count):
     used.make_anew()
     used.send(readings(count, seed=1), partition=0)
-    assert sign in refusal(used.consume())
+    assert "made anew" in refusal(used.consume())
     assert used.run(allow_gaps=True)["records"] == 200 + count
 
 

@@ -139,9 +139,9 @@ class Topic(ExitStack):
     def wait_until_saved(self):
         wait_until(lambda: sum(self.saved().values()) == self.sent, "all messages to be saved")
 
-    def outputs(self, label="out"):
+    def outputs(self, label="out", configs=None):
         names = {f"{kind}_topic": f"{self.name}-{label}-{kind}" for kind in OUTPUTS}
-        self._create(names.values())
+        self._create(names.values(), configs)
         return names
 
     def options(self, **changes):
@@ -230,6 +230,8 @@ def as_flags(options):
     flags = [f"--kafka-option={n}={value}" for n, value in options["kafka_options"].items()]
     for name, value in options.items():
         flag = "--" + name.replace("_", "-")
-        if name != "kafka_options" and value is not False:
+        if isinstance(value, list):
+            flags += [f"{flag}={one}" for one in value]
+        elif name != "kafka_options" and value is not False:
             flags.append(flag if value is True else f"{flag}={value}")
     return flags

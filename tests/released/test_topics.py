@@ -69,7 +69,8 @@ def test_consume_and_its_topics(topic):
     assert (last["key"], last["target"], last["prediction"]) == ("pump", y[-1], near(y[-1]))
 
     sampled = topic.read(outputs["sample_topic"])
-    assert len(sampled) == sum(answer["accepted"] for answer in answers)
+    offsets = {int(dict(message.headers)["offset"]) for message in sampled}
+    assert offsets >= {answer["offset"] for answer in answers if answer["accepted"]}
     headers = dict(sampled[-1].headers)
     assert headers.keys() >= {*SOURCE, "accept_probability"}
     assert (sampled[-1].key, json.loads(sampled[-1].value)) == (
