@@ -4,9 +4,13 @@ import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from itertools import islice
+from itertools import chain, islice
+
+import pandas as pd
 
 from hms_stream.runner.state import load_runners
+from tests.joining.plant import long, objects, table
+from tests.kafka.topics import PARTITIONS
 from tests.runner.streams import everything, readings, untidy
 
 
@@ -14,6 +18,19 @@ def faulty_machines():
     """Something for every output topic: bad messages, and spells in which the target is off."""
     rows = readings(30_000, keys=2)
     return untidy([row | {"y": row["y"] + 30 * (row["seq"] % 4000 > 3500)} for row in rows])
+
+
+def faulty_tags():
+    """The same in the long form, with two machines in each partition."""
+
+    def partition(number):
+        machines = [table(600, seed).assign(machine=f"m{seed}") for seed in (number, number + 10)]
+        frame = pd.concat(machines)
+        frame["temp"] += 5 * (frame.index // 60 == 6)
+        rows = objects(long(frame, keep=("time", "machine")))
+        return [b"{" if place % 500 == 499 else row for place, row in enumerate(rows)]
+
+    return chain.from_iterable(zip(*map(partition, range(PARTITIONS)), strict=True))
 
 
 class Scenario:
@@ -53,6 +70,7 @@ class Scenario:
         consumer.wait_until(lambda: sum(topic.saved().values()) >= sent, "a full checkpoint")
 
     def finish(self, consumer):
+        """Gives the summary, and the size of the sample."""
         self.send()
         self.wait_until_saved(consumer)
         consumer.end(signal.SIGTERM)
@@ -60,12 +78,13 @@ class Scenario:
         topic, calm = self.topic, self.topic.folder / "calm"
         expected = topic.outputs("calm")
         summary = topic.run(state=calm, group_id=f"{topic.name}-calm", **self._options | expected)
-        assert summary["records"] == topic.sent
+        assert sum(runner.read for runner in load_runners(calm)) == topic.sent
         assert everything(load_runners(topic.state)) == everything(load_runners(calm))
         for kind, name in self.outputs.items():
             wanted = _without_repeats(topic.read(expected[kind]))
             assert wanted, kind
             assert _without_repeats(topic.read(name)) == wanted, kind
+        return summary, len(_without_repeats(topic.read(self.outputs["sample_topic"])))
 
 
 def _without_repeats(messages):

@@ -11,7 +11,7 @@ import pytest
 
 from hms_stream.runner.state import load_runners
 from tests.kafka.brokers import free_ports, wait_until
-from tests.kafka.scenario import Scenario
+from tests.kafka.scenario import Scenario, faulty_tags
 from tests.kafka.topics import PARTITIONS
 from tests.runner.streams import everything, readings
 
@@ -33,17 +33,21 @@ def scenario(apache_topic):
     return Scenario(apache_topic)
 
 
-def test_sigkill_at_random_moments_loses_and_repeats_nothing(scenario):
-    rng = random.Random(0)
+def test_sigkill_at_random_moments_loses_and_repeats_nothing(apache_topic):
+    """On a joined feed. The first kills fall within the models' warm-up."""
+    scenario = Scenario(apache_topic, faulty_tags(), {"target": "temp", "key": "machine"})
+    rng, count = random.Random(0), 88
     for seconds in (0, 0.05, 0, 60, 0.05, 0):  # with 0 it is saving much of the time
-        scenario.send()
+        scenario.send(count := 2 * count)
         consumer = scenario.start(checkpoint_seconds=seconds, kafka_options=SOON_MISSED)
         consumer.wait_for("Reading", rng.choice([1, PARTITIONS, PARTITIONS]))
         time.sleep(rng.uniform(0, 0.7))
         assert consumer.poll() is None, consumer.log
         consumer.kill()
         consumer.wait()
-    scenario.finish(scenario.start())
+    summary, sampled = scenario.finish(scenario.start())
+    assert (summary["joined"]["tag"], len(summary["models"])) == ("tag", 2 * PARTITIONS)
+    assert sampled == sum(model["accepted"] for model in summary["models"])
 
 
 def test_partitions_pass_to_a_second_consumer_and_back_when_one_is_killed(scenario):
