@@ -52,7 +52,8 @@ services:
     command: >-
       consume --bootstrap-servers kafka:19092 --topic turbines --group-id power
       --target power_kw --key turbine --state /state --from-beginning
-      --output-topic turbines-forecasts --dead-letter-topic turbines-dead-letters
+      --output-topic turbines-forecasts --sample-topic turbines-sample
+      --episode-topic turbines-episodes --dead-letter-topic turbines-dead-letters
       --metrics-host 0.0.0.0 --metrics-port 9108
     ports:
       - 127.0.0.1:9108:9108

@@ -78,6 +78,7 @@ def test_the_compose_commands_learn_a_model_for_each_turbine(broker, tmp_path, m
         models = models_saved()
         consumer.end(signal.SIGTERM)
         assert topic.read_json(f"{topic.name}-forecasts")[0]["key"].startswith("turbine-")
+        assert topic.read_json(f"{topic.name}-sample")[0]["turbine"].startswith("turbine-")
     assert {model["key"] for model in models} == {f"turbine-{number}" for number in range(1, 9)}
     assert all(model["records"] > 0 for model in models)
 
@@ -96,4 +97,5 @@ def test_the_demo_resumes_and_shows_an_episode(apache, compiled, tmp_path, capfd
     show(apache.address, tmp_path, half=2400)
     shown = capfd.readouterr().out
     assert "4,800 read" in shown
-    assert '"event": "opened"' in shown
+    assert shown.count('"turbine-8"') >= 2  # a reading and its answer
+    assert '"event": ' in shown
