@@ -16,7 +16,7 @@ from tests.kafka.apache import VERSION, ApacheKafka, install
 FEED = Path(__file__).resolve().parents[2] / "docker/feed.py"
 HALF = 8 * 3000  # messages: three weeks of each turbine
 STORIES = (
-    "Eight simulated turbines report every ten minutes, with spikes and gaps. First, three weeks.",
+    "Eight simulated turbines report every ten minutes, by faulty sensors. First, three weeks.",
     "Three more weeks, in which each stands still for 30 hours. The consumer resumes.",
 )
 
