@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from hms_stream.core.options import Options
-from hms_stream.errors import HMSError
+from hms_stream.errors import HMSError, OptionError
 
 if TYPE_CHECKING:
     from hms_stream.files.reading import ReadOptions
@@ -43,6 +43,10 @@ Strict = Annotated[bool, Option("--strict", help="Stop at the first bad row.")]
 Sort = Annotated[
     bool | None,
     Option(help="Take rows in the order of their time, or of the file. Default: as it needs."),
+]
+ForgetNaValues = Annotated[
+    list[str] | None,
+    flag("A,B", "Take back --na-values saved with the state: new rows read them as values."),
 ]
 Key = Annotated[str | None, flag("COL", "Keep a model for each value of this column.")]
 EpisodesOut = Annotated[str | None, flag("FILE", "Write each stretch under alarm, and its total.")]
@@ -154,17 +158,15 @@ class OperatorFlags:
             values["relearn_after"] = int(typed) if typed.isdecimal() else math.inf
         try:
             return Options(**values)
-        except HMSError as error:  # it begins with the option's name in Python
-            name, _, rest = str(error).partition(" ")
-            if name not in values:
-                raise
-            raise HMSError(f"--{name.replace('_', '-')} {rest}") from None
+        except OptionError as error:
+            raise HMSError(f"--{error.option.replace('_', '-')} {error.complaint}") from None
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadFlags:
     na_values: Annotated[
-        list[str] | None, flag("A,B", "Further codes for a missing value, such as -200,-9999.")
+        list[str] | None,
+        flag("A,B", "Further codes for a missing value, such as -200,-9999. A state keeps them."),
     ] = None
     format: Annotated[str | None, flag("NAME", "csv, jsonl, influx, parquet or xlsx.")] = None
     encoding: Annotated[str | None, flag("NAME", "Text encoding, such as cp1252.")] = None

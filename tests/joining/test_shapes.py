@@ -32,6 +32,11 @@ SHAPES = {
     "other names": dated(LONG).set_axis(["Zeit", "Messstelle", "Messwert"], axis=1).iloc[:, ::-1],
     "an epoch without a name": LONG.set_axis(["t", "id", "v"], axis=1),
     "with other columns": LONG.assign(seq=range(len(LONG)), quality=192, host="plc", rssi=0.5),
+    "a column for each type": LONG.drop(columns="value").assign(
+        intvalue=LONG.value.where(LONG.tag == "flow"),
+        floatvalue=LONG.value.where(LONG.tag != "flow"),
+        stringvalue=None,
+    ),
     "one cell a row": one_cell_a_row(LONG),
     "one cell a row, by tag": one_cell_a_row(by_tag(LONG, ["temp", "flow", "pressure"])),
     "one cell a row, named": one_cell_a_row(LONG).assign(source=LONG.tag, quality="Good"),
@@ -80,7 +85,21 @@ def test_each_machine_is_joined_apart():
 
 
 def test_machines_that_are_mixed_up_draw_a_warning():
-    assert "Give their column as --key: pump may be it" in replay(fleet()[1]).err
+    rows = fleet()[1]
+    apart = rows.assign(time=rows.time + 7 * (rows.pump == "b"))
+    for feed in rows, apart, rows.assign(pump=(rows.pump == "b") + 1):
+        assert "Give their column as --key: pump may be it" in replay(feed).err
+    assert not replay(apart.sort_values("time", kind="stable"), "--ignore", "pump").err
+
+
+def test_sensors_that_are_mixed_up_draw_a_warning():
+    assert "If tag names different sensors" in replay(LONG, target="value").err
+
+
+def test_a_tag_that_falls_silent_draws_a_warning():
+    rows = LONG[(LONG.tag != "flow") | (LONG.index < 300)]
+    assert "flow: silent for far longer than usual" in replay(rows).err
+    assert not replay(rows, "--max-age", "1h").err
 
 
 @pytest.mark.parametrize("max_age", [None, 100])
@@ -148,6 +167,8 @@ def test_a_soft_sensor_answers_before_its_labels_come():
         ("StatusCode", 0, 0x80310000),
         ("status", 0, 1),
         ("q", True, False),
+        ("Questionable", False, True),
+        ("dataintegrity", 192, 0),
         ("Quality", "Good", "BadNoCommunication"),
         ("quality", "OK (0x0)", "Uncertain"),
         ("quality", None, "Bad"),
@@ -250,3 +271,18 @@ def test_predict_joins_as_replay_does(shape, tags):
     rows = long(new[["time", *tags]])
     found = feeds.rows_of(hms("predict", "s", write(shape(rows), "new.csv")).out)
     assert [float(row["prediction"]) for row in found] == pytest.approx(list(new.temp), abs=0.4)
+
+
+@pytest.mark.parametrize("shape", [lambda rows: rows, one_cell_a_row, by_tag])
+def test_the_tags_of_one_scan_may_be_stamped_moments_apart(shape):
+    rows = LONG.assign(time=LONG.time + np.random.default_rng(0).random(len(LONG)) * 0.9)
+    summary = replay(shape(pd.concat([rows, rows[-30:]]))).json
+    (model,), (whole,) = summary["models"], replay(TABLE).json["models"]
+    assert (model["records"], model["coefficients"]) == (len(TABLE), whole["coefficients"])
+
+
+def test_fast_tags_on_their_own_clocks_are_no_scan():
+    offsets = {"flow": 0, "pressure": 0.03, "temp": 0.06}
+    rows = LONG.assign(time=START + (LONG.time - START) / 6000 + LONG.tag.map(offsets))
+    (model,), (whole,) = replay(rows).json["models"], replay(TABLE).json["models"]
+    assert model["coefficients"] == whole["coefficients"]

@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Struct
 
 from hms_stream.runner.block import Block
-from hms_stream.runner.joining.machine import HABIT, Limits, Machine, Moment
+from hms_stream.runner.joining.machine import HABIT, SCAN_SECONDS, Limits, Machine, Moment
 from hms_stream.runner.joining.readings import MAX_TAGS, Reader
 from hms_stream.runner.joining.rows import Cells, Row, places_of, records_of, values_of
 from hms_stream.runner.names import listed, quoted
@@ -100,7 +100,8 @@ class Joiner(Struct, array_like=True):
         self, key: str | None, moment: Moment, fault: str | None, objection: Objection
     ) -> tuple[Machine | None, str | None]:
         if not fault and math.isnan(moment.time):
-            fault = f"no time: a row is joined by its time, in {listed(self.times.columns)}"
+            columns = listed(self.times.columns)
+            fault = f"no time: a row is joined by its time, which every file must have in {columns}"
         if fault := fault or objection(key):
             return None, fault
         self.machines[key] = Machine(horizon=moment.time if self.is_midway else -math.inf)
@@ -117,7 +118,10 @@ class Joiner(Struct, array_like=True):
         origin: int,
     ) -> str | None:
         """Gives the reason if the row is refused."""
-        limits, counts, time = self.limits, self.counts, moment.time
+        limits, counts, stamped = self.limits, self.counts, moment.time
+        if 0 < abs(stamped - machine.now) < SCAN_SECONDS and self.times.columns:
+            moment.time = machine.scan_time(stamped, cells, settings.target)
+        time = moment.time
         self.until_sweep -= (count := len(cells))
         target, over, why = cells.pop(settings.target, math.nan), None, None
         if len(machine.features) + count > MAX_TAGS < len(machine.features.keys() | cells):
@@ -125,7 +129,7 @@ class Joiner(Struct, array_like=True):
         is_new, differs = machine.add_features(time, cells, limits) if cells else (False, False)
         if target == target:
             cells[settings.target] = target
-            why = self._add_target(machine, moment, cells, settings)
+            why = self._add_target(machine, moment, stamped, cells, settings)
         elif is_new or differs:
             counts.clashes += differs and len(cells) == 1  # of several, one may describe the row
             if time != machine.now:
@@ -145,7 +149,7 @@ class Joiner(Struct, array_like=True):
         return why
 
     def _add_target(
-        self, machine: Machine, moment: Moment, cells: Cells, settings: Settings
+        self, machine: Machine, moment: Moment, stamped: float, cells: Cells, settings: Settings
     ) -> str | None:
         time, target = moment.time, cells[settings.target]
         if isinstance(target, str) or math.isinf(target):
@@ -157,7 +161,7 @@ class Joiner(Struct, array_like=True):
             return f"{TOO_LATE}: by {delay:,.0f} s, and --max-delay is {self.limits.max_delay:g} s"
         if time < machine.horizon:
             return f"{TOO_LATE}: the readings of its time are not in the buffer"
-        before = machine.targets.put(time, target)
+        before = machine.targets.put(stamped, target)  # a repeat may come after its scan
         self.counts.repeats += before == target
         if before != target:
             self.counts.clashes += before is not None

@@ -16,6 +16,8 @@ from hms_stream.runner.joining.rows import Cells, Place, Value
 PATIENCE = 2.0  # times the most that a tag has been seen to lag
 MOST_WAITING = 1000  # targets of one machine
 HABIT = 2  # targets on time in a row, after which the next is waited for and not forecast
+SCAN_SECONDS, SCAN_SHARE = 1.0, 0.25  # a scan is shorter than both; a share of the pause before it
+SILENT_BEATS, FEWEST_BEATS = 20, 16  # so many mean gaps, of at least so many, make a tag silent
 TIME = attrgetter("time")
 
 
@@ -39,11 +41,17 @@ class Series(Struct, array_like=True):
     values: list[float | str] = []
     last: float = -math.inf  # the time of the reading that came last, which one wild time is not
     lag: float = 0.0  # the most that it has come behind other tags
+    first: float = math.nan
+    count: int = 0
+    stale: int = 0  # records that took its value when it had fallen silent
 
     def put(self, time: float, value: Value) -> Value | None:
         """Gives the value that it had for this very time, if any."""
         times, self.last = self.times, time
         if not times or time > times[-1]:
+            if not self.count:
+                self.first = time
+            self.count += 1
             times.append(time)
             self.values.append(value)
             return None
@@ -54,6 +62,10 @@ class Series(Struct, array_like=True):
         times.insert(at, time)
         self.values.insert(at, value)
         return None
+
+    def is_silent(self, time: float) -> bool:
+        beat = (self.last - self.first) / self.count if self.count > FEWEST_BEATS else math.inf
+        return time - self.last > SILENT_BEATS * beat > 0
 
     def keep(self, start: float, end: float) -> None:
         """What holds from `start` to `end`."""
@@ -75,6 +87,18 @@ class Machine(Struct, array_like=True):
     latest: Moment | None = None
     answered: float = math.nan
     on_time: int = HABIT
+
+    def scan_time(self, time: float, cells: Cells, target: str) -> float:
+        """A gateway stamps the tags of one scan moments apart. They take the time of its first."""
+        now, pause = self.now, abs(self.now - self.before)
+        longest = SCAN_SHARE * pause if SCAN_SHARE * pause < SCAN_SECONDS else SCAN_SECONDS
+        if not abs(time - now) < longest:
+            return time
+        for name, value in cells.items():
+            series = self.targets if name == target else self.features.get(name)
+            if series and abs(series.last - now) < longest and series.values[-1:] != [value]:
+                return time  # a second reading of one tag begins the next scan
+        return now
 
     def move_to(self, time: float, limits: Limits) -> None:
         if self.now - time > limits.max_delay:  # the clock was set back, or one time was wild
@@ -146,7 +170,9 @@ class Machine(Struct, array_like=True):
         for name, series in self.features.items():
             at = bisect_right(series.times, time) - 1
             if at >= 0 and series.times[at] >= oldest:
-                cells[name] = series.values[at]
+                cells[name] = value = series.values[at]
+                if series.last < time and value == value:
+                    series.stale += series.is_silent(time)
         cells |= moment.cells
 
     @property
