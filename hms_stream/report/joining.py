@@ -5,7 +5,6 @@ from typing import Any
 
 from hms_stream.report.text import counted, joined, shortened
 from hms_stream.runner.joining.joiner import MOST_READINGS
-from hms_stream.runner.joining.shape import TAG_NAME, by_name
 
 Summary = dict[str, Any]
 MANY = 0.02  # of the rows
@@ -41,17 +40,11 @@ def doubts(summary: Summary) -> Iterator[str]:
         )
     if about := summary["joined"]:
         yield from _of_joining(about)
-    elif by_name([summary["target"] or ""]) and (tags := _tags_as_categories(summary)):
+    elif tags := summary["tags_as_categories"]:
         yield (
             f"If {joined(tags, 6)} names different sensors, their readings are mixed in one model. "
             "Give one of them as --target, or that column as --key for a model of each."
         )
-
-
-def _tags_as_categories(summary: Summary) -> list[str]:
-    weights = (name for model in summary["models"][:1] for name in model["coefficients"])
-    categories = {name.partition("=")[0] for name in weights if "=" in name}
-    return sorted(filter(TAG_NAME.search, categories.intersection(summary["features"])))
 
 
 def _of_joining(about: Summary) -> Iterator[str]:

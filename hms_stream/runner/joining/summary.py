@@ -9,6 +9,7 @@ import numpy as np
 from hms_stream.core.state.rows import FEATURES, held
 from hms_stream.runner.columns import IGNORED, NOT_CHOSEN
 from hms_stream.runner.joining.joiner import TOO_LATE, Counts, Joiner
+from hms_stream.runner.joining.shape import TAG_NAME, by_name
 from hms_stream.runner.runner import Runner
 from hms_stream.runner.settings import Settings
 
@@ -23,6 +24,7 @@ def about_the_feed(runners: Sequence[Runner]) -> dict[str, Any]:
     return {
         "runs_backwards": any(runner.times.runs_backwards for runner in runners),
         "mostly_missing": _mostly_missing(runners),
+        "tags_as_categories": _tags_as_categories(runners),
         "joined": _joined(joiners, runners[0].settings) | late if joiners else None,
     }
 
@@ -54,6 +56,14 @@ def _joined(joiners: Sequence[Joiner], settings: Settings) -> dict[str, Any]:
         "silent": sorted(silent) if joiners[0].limits.max_age == np.inf else [],
         "unseen": [name for name in settings.features or () if machines and name not in tags],
     }
+
+
+def _tags_as_categories(runners: Sequence[Runner]) -> list[str]:
+    """Where the target is a column such as `value`, which holds the readings of every tag."""
+    doubted = (runner for runner in runners if by_name([runner.settings.target]))
+    return sorted(
+        {name for runner in doubted for name in runner.categories if TAG_NAME.search(name)}
+    )
 
 
 def _mostly_missing(runners: Sequence[Runner]) -> list[str]:
