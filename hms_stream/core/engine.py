@@ -17,6 +17,7 @@ from hms_stream.core.refitting import refit, refit_what_is_due
 from hms_stream.core.refitting.news import take_news
 from hms_stream.core.refitting.recurve import look_after_curve
 from hms_stream.core.results import Steps, in_order_of_fields
+from hms_stream.core.shared import SharedRows
 from hms_stream.core.single import Single
 from hms_stream.core.state.rows import INDEX, held, reserve
 
@@ -62,6 +63,18 @@ class Engine:
             self._attend()
             self.warn_of_trouble()
         return single
+
+    def run(self, rows: SharedRows, start: int, stop: int) -> int:
+        """Learn while the kernel can alone. Gives 0 at the end, or where to go on: `catch_up`."""
+        with self.lock:
+            if self._room < inf:
+                self._reserve(stop - start)
+            return rows.run(self.model, start, stop)
+
+    def catch_up(self) -> None:
+        with self.lock:
+            self._attend()
+            self.warn_of_trouble()
 
     def forecast(self, X: np.ndarray, t: np.ndarray) -> np.ndarray:
         """Two rows: each forecast, and the deviation of its error."""

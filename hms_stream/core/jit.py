@@ -88,7 +88,7 @@ def formula(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, **FLAGS)(function))
 
 
-def entry_point(function: Any, *arguments: Any) -> Callable[[], Any]:
+def entry_point(function: Any, *arguments: Any) -> partial[Any]:
     """The machine code, bound to these arguments. It skips the check of their types."""
     if hasattr(function, "compile"):  # unless NUMBA_DISABLE_JIT is set
         function = function.compile(tuple(map(numba.typeof, arguments)))

@@ -16,6 +16,7 @@ from hms_stream.kafka.messages import Decode, Message
 from hms_stream.kafka.metrics import Metrics, serving
 from hms_stream.kafka.notices import Notices
 from hms_stream.kafka.outputs import Outputs
+from hms_stream.kafka.pace import Pace, fewer_collections
 from hms_stream.messages.parts import Parts
 from hms_stream.messages.registry import Unavailable
 from hms_stream.runner.names import suggestion
@@ -33,7 +34,7 @@ log = logging.getLogger(__name__)
 
 def consume(job: Job, is_stopping: Callable[[], bool]) -> list[Runner]:
     """Gives the runners that it held, and saved, at the end."""
-    with errors_explained(job.client), ExitStack() as stack:
+    with errors_explained(job.client), fewer_collections(), ExitStack() as stack:
         consumer = stack.enter_context(open_consumer(job.client, job.group_id))
         outputs = None
         if job.outputs.by_flag:
@@ -61,6 +62,7 @@ class Loop:
         self.member = Member(job, consumer, outputs.publisher.flush if outputs else lambda: None)
         self.metrics = Metrics(job.topic, lambda: self.member.partitions)
         self._notices = Notices(job.settings)
+        self._pace = Pace(consumer.config["max_poll_records"])
         self._asked_at = time.monotonic()  # or heard from the broker unasked
         self._broker_is_away = False
         self._lacking_schemas: set[TopicPartition] = set()
@@ -72,11 +74,12 @@ class Loop:
         while not (self._is_stopping() or (job.stop_at_end and member.is_caught_up())):
             self._poll()
             member.settle()
+            member.keep_up()
             member.checkpoint_those_due()
             self._notices.tick()
             if time.monotonic() - self._asked_at > PROBE_SECONDS:
                 self._probe()
-        member.checkpoint(*member.partitions)
+        member.checkpoint_for_good()
         self._notices.finish()
 
     def trouble(self) -> str | None:
@@ -111,7 +114,7 @@ class Loop:
 
     def _poll(self) -> None:
         try:
-            batches = self._consumer.poll(POLL_MS)
+            batches = self._consumer.poll(POLL_MS, self._pace.messages)
         except errors.OffsetOutOfRangeError as error:
             self.member.reopen(error.args[0])
         except RecordTooLargeError as error:  # only brokers before 0.10.1 hold such a one back
@@ -122,8 +125,10 @@ class Loop:
             log.debug("Polling again after %s.", type(error).__name__)
             time.sleep(POLL_MS / 1000)
         else:
+            started = time.monotonic()
             for place, messages in batches.items():
                 self._learn_or_put_back(place, messages)
+            self._pace.note(sum(map(len, batches.values())), time.monotonic() - started)
             if not batches:
                 self.member.pass_markers()
             elif self._lacking_schemas.issuperset(batches):

@@ -19,7 +19,7 @@ from hms_stream.runner.checkpoint import Superseded
 from hms_stream.runner.state import WORK_PER_SAVE
 
 REQUEST_MS = 3000
-LONGEST_ROUND = 0.25  # seconds of saving, after which the other partitions wait for the next round
+LONGEST_ROUND = 0.1  # seconds of saving, after which the other partitions wait for the next round
 # The broker is away, or the group is changing. Polling mends both.
 PASSING = (errors.RetriableError, errors.CommitFailedError, errors.RebalanceInProgressError)
 
@@ -138,6 +138,19 @@ class Member(ConsumerRebalanceListener):
                 for place, held in self.partitions.items()
             )
         )
+
+    def keep_up(self) -> None:
+        for held in self.partitions.values():
+            with suppress(Superseded):  # its next save finds that out too
+                held.state.keep_up()
+
+    def checkpoint_for_good(self) -> None:
+        """Quickly first, in case we are not given the time to write every model."""
+        self.checkpoint(*self.partitions)
+        for state in (held.state for held in self.partitions.values()):
+            if state.runner.keyed.journal.behind:
+                with suppress(Superseded):
+                    state.save(state.position)
 
     def checkpoint_those_due(self) -> None:
         """Oldest first, and with rests, so that saving takes a bounded share of the time."""

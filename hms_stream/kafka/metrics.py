@@ -16,7 +16,7 @@ from hms_stream.core.alarms.episodes import TOTAL
 from hms_stream.errors import HMSError
 from hms_stream.kafka.partition import Partition
 from hms_stream.named.model import NamedModel
-from hms_stream.runner.models import count_events
+from hms_stream.runner.lesson import count_events
 from hms_stream.runner.results import Results
 from hms_stream.runner.runner import Runner
 

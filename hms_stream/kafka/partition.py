@@ -115,7 +115,7 @@ class Partition:
         }
         started = time.monotonic()
         if position != self.state.position or not self.state.is_ours():
-            self.state.save(position)
+            self.state.save(position, quickly=True)
         self.safe_at = time.monotonic()
         self.save_seconds = self.safe_at - started
 

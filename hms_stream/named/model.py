@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from copy import copy, deepcopy
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise, repeat
 from typing import Any, Self
 
@@ -34,6 +35,7 @@ class NamedModel:
     def __init__(self, options: Options, *, sparse: bool = False) -> None:
         self.operator = HMSOperator._around(Engine(options))
         self.layout = Layout(sparse)
+        self.form: tuple | None = None  # models of one form arrange rows alike
 
     @classmethod
     def around(cls, engine: Engine, layout: Layout) -> Self:
@@ -52,7 +54,8 @@ class NamedModel:
         self._name_columns()
 
     def _name_columns(self) -> None:
-        self.operator._names = tuple(map(str, self.layout.places))
+        self.operator._names = _shared(tuple(map(str, self.layout.places)))
+        self.form = None if self.layout.sparse else _shared(tuple(self.layout.places))
 
     @property
     def engine(self) -> Engine:
@@ -191,6 +194,12 @@ class NamedModel:
         with storage.reading(source):
             engine = snapshot.restore(saved.meta, saved.arrays)
             return cls.around(engine, Layout.from_json(saved.meta["layout"]))
+
+
+@lru_cache(16)
+def _shared(names: tuple) -> tuple:
+    """One copy for a whole fleet, which is then quick to compare."""
+    return names
 
 
 def unasked(X: np.ndarray, texts: Texts, w: np.ndarray) -> tuple[np.ndarray, Texts]:

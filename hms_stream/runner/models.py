@@ -1,30 +1,22 @@
 """A model for each key, with its running errors."""
 
 from collections import Counter
-from itertools import pairwise
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hms_stream.core.alarms.episodes import episode_of
 from hms_stream.core.engine import NO_NUMBERS
 from hms_stream.core.kernel import ASKED
 from hms_stream.core.options import Options
-from hms_stream.core.results import Steps
 from hms_stream.named.model import NamedModel
 from hms_stream.runner.block import Block
-from hms_stream.runner.episodes import News
+from hms_stream.runner.journal import Journal
+from hms_stream.runner.lesson import Lesson, starts_of, teach
 from hms_stream.runner.results import STEP_FIELDS, Results
 
 Key = str | None  # None: the one model of a stream without keys
-COUNTERS = {
-    "offered": attrgetter("chain.offered"),
-    "accepted": attrgetter("chain.accepted"),
-    "refits": attrgetter("counts.refits"),
-    "regime_changes": attrgetter("regime.changes.count"),
-}
-EVENTS = ("accepted", "refits", "regime_changes")  # a warm-up record is accepted after its answer
+FEW = 32  # models, which are written quickly enough without a journal
 
 # One table for all keys, so that counting costs the same for one key as for thousands.
 TALLY = np.dtype(
@@ -55,7 +47,8 @@ class KeyedModels:
         self.options = options
         self.ids: dict[Key, int] = {}
         self.models: list[NamedModel] = []
-        self.changed: set[int] = set()  # since the last checkpoint
+        self.changed: set[int] = set()  # since they were written, in ways that no journal holds
+        self.journal = Journal()
         self._tallies = np.zeros(1, TALLY)
 
     @property
@@ -72,19 +65,29 @@ class KeyedModels:
 
     def update(self, block: Block, inputs: Inputs, results: Results, rows: np.ndarray) -> None:
         """Predict and learn the block, and write the answers into those `rows` of `results`."""
-        order, steps, news = self._learn(block, inputs, results.events)
+        order, lesson = self._lesson(block, inputs)
+        refits = results.events["refits"]
+        steps, news = teach(self.models, lesson, results.events)
+        if self.journal.is_kept and len(self.models) > FEW:
+            self.journal.add(lesson, results.events["refits"] - refits)
+        else:
+            self.changed.update(lesson.key_ids[starts_of(lesson.key_ids)].tolist())
         if len(inputs.times):
             results.time[rows] = inputs.times
-        rows, key_ids, target = rows[order], block.key_ids[order], block.target[order]
+        rows = rows[order]
         for name in *STEP_FIELDS, "expected", "alarm":
-            getattr(results, name)[rows] = np.concatenate([getattr(s, name) for s in steps])
-        results.target[rows], results.model[rows] = target, key_ids
-        taught = slice(None) if block.asked is None else ~block.asked[order]
-        results.index[rows[taught]] = self._count(key_ids[taught])
+            getattr(results, name)[rows] = getattr(steps, name)
+        results.target[rows], results.model[rows] = lesson.y, lesson.key_ids
+        taught, positions = self._tally(lesson, steps.prediction)
+        results.index[rows[taught]] = positions
         in_rows = (one._replace(row=int(rows[one.row])) for one in news)
         results.news.extend(sorted(in_rows, key=attrgetter("row")))
-        known = ~np.isnan(target)
-        self._score(key_ids[known], target[known], results.prediction[rows][known])
+
+    def repeat(self, lesson: Lesson, number: int) -> None:
+        """A lesson from the journal, for models that were written before it."""
+        steps, _ = teach(self.models, lesson, Counter())
+        self._tally(lesson, steps.prediction)
+        self.journal.note_lack(lesson, number)
 
     def start_over(self) -> None:
         """The keys keep their numbers."""
@@ -94,47 +97,41 @@ class KeyedModels:
 
     def relearn(self, block: Block, inputs: Inputs) -> None:
         """Start over from all the records so far. Answers already given stay in the errors."""
-        for key_id in np.unique(block.key_ids):
+        for key_id in np.unique(block.key_ids).tolist():
             self.models[key_id] = NamedModel(self.options)
-        self._learn(block, inputs, Counter())
+            self.changed.add(key_id)
+        teach(self.models, self._lesson(block, inputs)[1], Counter())
 
-    def _learn(
-        self, block: Block, inputs: Inputs, events: Counter[str]
-    ) -> tuple[np.ndarray | slice, list[Steps], list[News]]:
-        """One call for each key. Gives the order in which records were taken, and the results."""
+    def _lesson(self, block: Block, inputs: Inputs) -> tuple[np.ndarray | slice, Lesson]:
+        """Also gives the order in which it has the block's records."""
         order = np.argsort(block.key_ids, kind="stable") if len(self.models) > 1 else slice(None)
         names = [name for name in inputs.features if name in block.numbers]
         X, y, key_ids = block.matrix(names)[order], block.target[order], block.key_ids[order]
         t = inputs.times[order] if len(inputs.times) else inputs.times
         w = NO_NUMBERS if block.asked is None else np.where(block.asked[order], ASKED, 1.0)
-        starts = _starts(key_ids)
-        present = key_ids[starts].tolist()
-        self.changed.update(present)
-        models = [self.models[key_id] for key_id in present]
+        present = key_ids[starts_of(key_ids)]
         texts = {
             name: block.values(name, with_numbers)[order]
             for name, with_numbers in inputs.text_features.items()
             if name in block.numbers
-            and not all(name in model.layout.categories.identifiers for model in models)
+            and not all(name in self.models[n].layout.categories.identifiers for n in present)
         }
-        events.subtract(count_events(models))
-        steps, news = [], []
-        for key_id, (start, stop) in zip(present, pairwise([*starts, len(y)]), strict=True):
-            model, own = self.models[key_id], slice(start, stop)
-            first, own_texts = model.engine.records, {n: values[own] for n, values in texts.items()}
-            with model.engine.listening() as heard:
-                steps.append(model.update_columns(names, X[own], y[own], w[own], t[own], own_texts))
-            for at, episode in heard:
-                row = np.flatnonzero(w[own] != ASKED)[at - first] if len(w) else at - first
-                news.append(News(start + row, key_id, episode_of(episode, model.names)))
-        events.update(count_events(models))
-        return order, steps, news
+        return order, Lesson(names, texts, key_ids, X, y, w, t)
+
+    def _tally(
+        self, lesson: Lesson, prediction: np.ndarray
+    ) -> tuple[np.ndarray | slice, np.ndarray]:
+        """Gives the rows that are records, and their positions in their models' streams."""
+        known = ~np.isnan(lesson.y)
+        self._score(lesson.key_ids[known], lesson.y[known], prediction[known])
+        taught = lesson.w != ASKED if len(lesson.w) else slice(None)
+        return taught, self._count(lesson.key_ids[taught])
 
     def _count(self, key_ids: np.ndarray) -> np.ndarray:
         """Count records, sorted by key. Gives each one's position in its model's stream."""
         if not len(key_ids):
             return key_ids
-        starts = _starts(key_ids)
+        starts = starts_of(key_ids)
         sizes = np.diff(starts, append=len(key_ids))
         before = self._tallies["records"][key_ids[starts]]
         self._tallies["records"][key_ids[starts]] += sizes
@@ -147,7 +144,7 @@ class KeyedModels:
         """
         if not len(target):
             return
-        tallies, starts = self._tallies, _starts(key_ids)
+        tallies, starts = self._tallies, starts_of(key_ids)
         present, stops = key_ids[starts], np.append(starts[1:], len(target))
         last = np.roll(target, 1)
         last[starts] = tallies["last"][present]
@@ -161,13 +158,3 @@ class KeyedModels:
                 errors = np.abs(target - guess)
                 errors[starts[firsts]] = 0.0
                 np.add.at(tallies[total], key_ids, errors)
-
-
-def count_events(models: list[NamedModel], names: tuple[str, ...] = EVENTS) -> dict[str, int]:
-    """Sums of the operators' counters, without the cost of their whole `stats()`."""
-    inner = [model.engine.model for model in models]
-    return {name: sum(map(COUNTERS[name], inner)) for name in names}
-
-
-def _starts(sorted_ids: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(np.concatenate([[True], sorted_ids[1:] != sorted_ids[:-1]]))

@@ -1,5 +1,6 @@
 """A state folder: for each source, its runner and its position, saved together."""
 
+import math
 import time
 import warnings
 from collections import Counter
@@ -14,9 +15,11 @@ from hms_stream.core import storage
 from hms_stream.core.storage import Saved, StrPath
 from hms_stream.errors import HMSError, HMSWarning
 from hms_stream.named.model import NamedModel
-from hms_stream.runner.checkpoint import SUFFIX, Checkpoint
+from hms_stream.runner.checkpoint import SUFFIX, Checkpoint, Contents
 from hms_stream.runner.codes import CodeWatch
 from hms_stream.runner.joining.step import Join
+from hms_stream.runner.journal import Journal, lessons_in
+from hms_stream.runner.models import FEW
 from hms_stream.runner.runner import Runner
 from hms_stream.runner.settings import Settings
 from hms_stream.runner.times import Times
@@ -24,10 +27,11 @@ from hms_stream.runner.times import Times
 ENTRY_KIND = "keyed model"
 BLOB = "blob:"
 WORK_PER_SAVE = 10  # saving takes at most about a tenth of the time, however many keys change
+WORTH_A_PART = 12  # models
 
 
 class State:
-    """One source's place in a state folder. Nothing on disk changes until `save`.
+    """One source's place in a state folder. What it holds changes only at a `save`.
 
     `position` and `blobs` are what the source gave to the last save: None and {} at first.
     """
@@ -47,8 +51,8 @@ class State:
         if found is None:
             check_folder(folder, settings)
         elif _goes_on(self._checkpoint.path, found[0], settings):
-            head, entries = found
-            self.runner = _restore(self._checkpoint.path, head, entries, settings)
+            head = found.head
+            self.runner = _restore(self._checkpoint.path, found, settings)
             self.position = head.meta.get("position")
             self.blobs = {
                 name.removeprefix(BLOB): array.tobytes()
@@ -69,9 +73,30 @@ class State:
         """Whether we have saved, and no other writer has taken over since."""
         return self._checkpoint.is_ours()
 
-    def save(self, position: Any, blobs: Mapping[str, bytes] | None = None) -> None:
-        """Save atomically. `position` is any JSON value. Raises Superseded if fenced off."""
-        started, runner = time.monotonic(), self.runner
+    def keep_up(self) -> None:
+        """Write ahead a little of what would make a save long. Call it after each step.
+
+        From the first call on, a fleet keeps a journal. Raises Superseded if fenced off.
+        """
+        keyed, journal = self.runner.keyed, self.runner.keyed.journal
+        journal.is_kept = True
+        changed = keyed.changed if len(keyed.models) > FEW else ()
+        due = {*changed, *journal.due_for_rewriting()}
+        if (len(due) >= WORTH_A_PART or journal.has_full_page) and self.is_ours():
+            with self._checkpoint.writing() as owner:
+                if len(due) >= WORTH_A_PART:
+                    self._put_models(owner, due, most_folded=len(due))
+                if journal.has_full_page:
+                    self._put_page(owner)
+
+    def save(
+        self, position: Any, blobs: Mapping[str, bytes] | None = None, *, quickly: bool = False
+    ) -> None:
+        """Save atomically. `position` is any JSON value. Raises Superseded if fenced off.
+
+        Unless it is done `quickly`, it leaves no journal.
+        """
+        started, runner, journal = time.monotonic(), self.runner, self.runner.keyed.journal
         self.position, self.blobs = position, dict(blobs or {})
         columns, kept = runner.columns.dump()
         meta = {
@@ -82,6 +107,7 @@ class State:
             "records": runner.records,
             "learned": runner.learned,
             "keys": len(runner.keyed.ids),
+            "lessons": journal.count,
             "refusals": runner.refusals,
             "refused_keys": runner.refused_keys,
             "wide_in_a_row": runner.width.in_a_row,
@@ -91,17 +117,31 @@ class State:
         }
         arrays = {BLOB + name: np.frombuffer(data, np.uint8) for name, data in self.blobs.items()}
         arrays["join"] = np.frombuffer(runner.join.to_bytes(), np.uint8)
-        keyed, keys = runner.keyed, list(runner.keyed.ids)
+        due = {*runner.keyed.changed, *(journal.due_for_rewriting() if quickly else journal.behind)}
+        with self._checkpoint.writing() as owner:
+            self._put_models(owner, due, max(len(due), FEW) if quickly else math.inf)
+            self._put_page(owner)
+            self._checkpoint.commit(owner, meta, {"kept": kept, **arrays}, journal.needed_from)
+        self.saved_at = time.monotonic()
+        self._save_seconds = self.saved_at - started
+
+    def _put_models(self, owner: Path, due: set[int], most_folded: float) -> None:
+        keyed, keys = self.runner.keyed, list(self.runner.keyed.ids)
 
         def entry(key_id: int) -> bytes:
             about = {"key": keys[key_id], "tally": keyed.tallies[key_id].item()}
             model = np.frombuffer(keyed.models[key_id].to_bytes(), np.uint8)
+            about["lessons"] = keyed.journal.count
             return storage.pack(ENTRY_KIND, about, {"model": model})
 
-        self._checkpoint.write(meta, {"kept": kept, **arrays}, keyed.changed, entry)
-        keyed.changed.clear()
-        self.saved_at = time.monotonic()
-        self._save_seconds = self.saved_at - started
+        written = self._checkpoint.put(owner, due, entry, most_folded)
+        keyed.changed -= written
+        keyed.journal.note_rewritten(written)
+
+    def _put_page(self, owner: Path) -> None:
+        journal = self.runner.keyed.journal
+        if page := journal.take_page():
+            self._checkpoint.put_page(owner, page, journal.count)
 
 
 def load_runners(folder: StrPath) -> list[Runner]:
@@ -116,7 +156,7 @@ def saved_runners(folder: StrPath, just_saved: Iterable[Runner] = ()) -> list[Ru
     runners = list(just_saved)
     at_hand = {_name(runner.origin) for runner in runners}
     runners += [
-        _restore(path, *found)
+        _restore(path, found)
         for path in _checkpoints(folder)
         if path.name not in at_hand and (found := Checkpoint(path).read())
     ]
@@ -166,9 +206,8 @@ def _goes_on(path: Path, head: Saved, settings: Settings) -> bool:
     return not (differences or (is_mended and head.meta["records"]))
 
 
-def _restore(
-    path: Path, head: Saved, entries: dict[int, bytes], settings: Settings | None = None
-) -> Runner:
+def _restore(path: Path, contents: Contents, settings: Settings | None = None) -> Runner:
+    head, entries, pages = contents
     source, meta = str(path), head.meta
     with storage.reading(source):
         runner = Runner(settings or Settings.from_dict(meta["settings"]), meta["origin"])
@@ -185,10 +224,17 @@ def _restore(
         if meta["learned"] or join.trial or join.joiner:
             runner.join = join.obey(runner.settings)
         runner.codes.update({name: CodeWatch(**watch) for name, watch in meta["codes"].items()})
+        runner.keyed.journal = Journal(int(meta.get("lessons", 0)))
+        lessons_had = np.zeros(meta["keys"], np.int64)
         for key_id in range(meta["keys"]):
             entry = storage.unpack(entries.pop(key_id), source, ENTRY_KIND)
             model = NamedModel.from_bytes(entry.arrays["model"].tobytes(), source)
             runner.keyed.add(entry.meta["key"], model, _whole_tally(*entry.meta["tally"]))
+            lessons_had[key_id] = entry.meta.get("lessons", 0)
+        while pages:
+            for number, lesson in lessons_in(pages.pop(0), source):
+                if (lacking := lessons_had[lesson.key_ids] <= number).any():
+                    runner.keyed.repeat(lesson[lacking], number)
     runner.keyed.changed.clear()
     return runner
 
