@@ -10,13 +10,14 @@ from kafka.consumer.fetcher import RecordTooLargeError
 
 from hms_stream.errors import HMSError
 from hms_stream.kafka.clients import check_access, errors_explained, open_consumer, open_producer
+from hms_stream.kafka.garbage import Collector, fewer_collections
 from hms_stream.kafka.job import Job
 from hms_stream.kafka.member import PASSING, REQUEST_MS, Member
 from hms_stream.kafka.messages import Decode, Message
 from hms_stream.kafka.metrics import Metrics, serving
 from hms_stream.kafka.notices import Notices
 from hms_stream.kafka.outputs import Outputs
-from hms_stream.kafka.pace import Pace, fewer_collections
+from hms_stream.kafka.pace import Pace
 from hms_stream.messages.parts import Parts
 from hms_stream.messages.registry import Unavailable
 from hms_stream.runner.names import suggestion
@@ -34,7 +35,7 @@ log = logging.getLogger(__name__)
 
 def consume(job: Job, is_stopping: Callable[[], bool]) -> list[Runner]:
     """Gives the runners that it held, and saved, at the end."""
-    with errors_explained(job.client), fewer_collections(), ExitStack() as stack:
+    with errors_explained(job.client), ExitStack() as stack:
         consumer = stack.enter_context(open_consumer(job.client, job.group_id))
         outputs = None
         if job.outputs.by_flag:
@@ -45,7 +46,7 @@ def consume(job: Job, is_stopping: Callable[[], bool]) -> list[Runner]:
         if job.metrics_port is not None:
             server = serving(job.metrics_host, job.metrics_port, loop.metrics, loop.trouble)
             stack.enter_context(server)
-        loop.run()
+        loop.run(stack.enter_context(fewer_collections()))
         return [partition.state.runner for partition in loop.member.partitions.values()]
 
 
@@ -67,13 +68,14 @@ class Loop:
         self._broker_is_away = False
         self._lacking_schemas: set[TopicPartition] = set()
 
-    def run(self) -> None:
+    def run(self, collector: Collector) -> None:
         job, member = self._job, self.member
         self._wait_for_topic()
         self._consumer.subscribe([job.topic], listener=member)
         while not (self._is_stopping() or (job.stop_at_end and member.is_caught_up())):
             self._poll()
             member.settle()
+            collector.set_aside(held.state.runner for held in member.partitions.values())
             member.keep_up()
             member.checkpoint_those_due()
             self._notices.tick()

@@ -1,17 +1,12 @@
-"""What keeps the time between two polls short."""
-
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
+"""How many messages to ask for, so that the next poll comes soon."""
 
 ROUND_SECONDS = 0.1
 FEWEST = 50  # messages; with fewer, a poll's own cost would outweigh theirs
 GROWTH = 1.25
-OBJECTS_BETWEEN_COLLECTIONS = 50_000  # more than a poll brings
 
 
 class Pace:
-    """How many messages to ask for. What one costs varies a thousandfold with the refits."""
+    """What a message costs varies a thousandfold with the refits, so it is judged by the last."""
 
     def __init__(self, most: int) -> None:
         self._most = most
@@ -24,17 +19,3 @@ class Pace:
         else:
             wanted = min(int(min(fitting, GROWTH * self.messages)), self._most)
             self.messages = max(wanted, self.messages)
-
-
-@contextmanager
-def fewer_collections() -> Iterator[None]:
-    """Else each poll's messages age, and bring full collections, which walk through all models."""
-    before = gc.get_threshold()
-    if not 0 < before[0] < OBJECTS_BETWEEN_COLLECTIONS:  # by the program, or another consumer
-        yield
-        return
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*before)

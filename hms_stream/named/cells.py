@@ -25,6 +25,8 @@ def number_in(text: str) -> float | None:
 
 
 def tidied(text: str) -> str:
+    if text.isascii():
+        return text.strip()
     return unicodedata.normalize("NFC", text).replace("\xa0", " ").strip()
 
 

@@ -27,6 +27,8 @@ MAX_FIELDS = 2 * MAX_WIDTH
 MAX_NAME_LENGTH = 1000
 MAX_CELLS = 1 << 20  # in one run, which has a cell for each field in each of its records
 
+TEXTUAL = (str, date, np.datetime64)
+
 TOO_MANY_FIELDS = "too many fields"
 TOO_DEEP = f"nested too deep: the limit is {MAX_DEPTH} levels"
 
@@ -128,7 +130,7 @@ def to_records(
         positions=positions,
         numbers={name: numbers[name] for name in cells},
         is_text=is_text,
-        texts={name: np.array([*map(_text, cells[name])], object) for name in is_text},
+        texts={name: _texts(list(cells[name])) for name in is_text},
         keys=None if key is None else list(map(key_text, cells.get(key, [None] * len(objects)))),
         faults=faults,
         fixed_columns=False,
@@ -136,8 +138,10 @@ def to_records(
     yield records, cells
 
 
-def _text(value: Any) -> str:
-    return str(value) if isinstance(value, str | date | np.datetime64) else ""
+def _texts(values: list[Any]) -> np.ndarray:
+    if set(map(type, values)) != {str}:
+        values = [str(value) if isinstance(value, TEXTUAL) else "" for value in values]
+    return np.array(values, object)
 
 
 def fault_of(value: Any) -> str:

@@ -102,7 +102,8 @@ class Link:
 
     def __set__(self, owner: Part, value: Any) -> None:
         if self.name in owner.arrays:
-            value = np.require(value, owner.arrays[self.name].dtype, ["C", "W"])
+            value = np.asarray(value, owner.arrays[self.name].dtype, "C")
+            value = value if value.flags.writeable else value.copy()
             self.write(owner, self.offset, value.ctypes.data, *value.shape)
         else:
             self.write(owner, self.offset, 0 if value is None else ctypes.addressof(value))
