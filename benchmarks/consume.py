@@ -1,27 +1,30 @@
-"""`consume` beside a bare kafka-python loop, with two consumers, and with many keys.
+"""`consume` on Apache Kafka: a fleet beside two bare poll loops, and a group of two consumers.
 
-    python benchmarks/consume.py [--quick] [--only group|memory]
+    python benchmarks/consume.py [--quick] [--only rates|pauses|group]
 
-Our time is all of `HMSConsumer.run()`, warm: connecting, joining the group, learning and
-checkpoints. The bare loop joins no group, fetches with the same settings, and calls `json.loads`.
-Each time is the best of three.
-
-The rates, which speed.py prints, come from noida-db, which needs no Java. It
-answers a fetch with all that it has, so the group and the memory are measured on Apache Kafka.
+A bare loop joins no group, and calls `json.loads` on each message. It has our setting of the
+garbage collector, and kafka-python's has our fetch settings too. A rate runs from the first
+messages to the last poll. So it has the checkpoints, but not the start and the stop.
 """
 
 import argparse
 import json
 import multiprocessing
+import os
+import resource
+import shutil
 import sys
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
+import confluent_kafka
 import msgspec
 import numpy as np
 from kafka import KafkaConsumer, TopicPartition
@@ -29,41 +32,67 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from benchmarks.races import Race, Result
-from benchmarks.replay import cost
-from benchmarks.streams import steady_pieces, summary_error
+from benchmarks.streams import steady_pieces
 from hms_stream.kafka import HMSConsumer
 from hms_stream.kafka.clients import FETCHING
+from hms_stream.kafka.garbage import fewer_collections
+from hms_stream.runner.objects import to_records
 from hms_stream.runner.settings import Settings
 from hms_stream.runner.state import State
 from tests.kafka.apache import ApacheKafka, install
-from tests.kafka.brokers import Noida
-from tests.kafka.topics import PARTITIONS, Topic, as_flags
+from tests.kafka.topics import PARTITIONS, Topic
 
-MESSAGES, QUICK_MESSAGES, REPEATS = 500_000, 4000, 3
-ANY_SIZE = {"receive_message_max_bytes": 2**31 - 1}
+MESSAGES, QUICK_MESSAGES, REPEATS, WIDTH = 1_500_000, 4000, 3, 10
+FEWER = 1 / 3  # of the messages, for the slow runs: with outputs, or with new models
+AGES = range(5000, 8000, 30)  # of warm models, in records. They have their full size by then
+SPAWN = multiprocessing.get_context("spawn")
+
+
+@dataclass(frozen=True)
+class Run:
+    rate: float
+    longest_pause: float  # from the end of one poll to the start of the next
+    opening: float
+    closing: float
+    memory: float
+    disk: float
 
 
 @contextmanager
-def filled(
-    kind: type, count: int, width: int, keys: int = 0, spread: bool = False
-) -> Iterator[Topic]:
-    with (
-        TemporaryDirectory() as folder,
-        kind(Path(folder)).running() as broker,
-        Topic(broker, Path(folder)) as topic,
-    ):
+def broker_running() -> Iterator[ApacheKafka]:
+    with TemporaryDirectory() as folder, ApacheKafka(Path(folder)).running() as broker:
         broker.options["session_timeout_ms"] = 30_000
-        for piece in steady_pieces(count, width, keys):
-            messages = map(msgspec.json.encode, piece.to_pylist())
-            topic.send(messages, None if spread else 0, batch_size=1 << 18)
-        yield topic
+        yield broker
+
+
+def filled(broker: ApacheKafka, count: int, keys: int = 0, partitions: int = 1) -> Topic:
+    topic = Topic(broker, broker.folder)
+    producer = confluent_kafka.Producer({"bootstrap.servers": broker.address, "linger.ms": 50})
+    for piece in steady_pieces(count, WIDTH, keys):
+        for number, row in enumerate(piece.to_pylist()):
+            producer.produce(topic.name, msgspec.json.encode(row), partition=number % partitions)
+        assert not producer.flush()
+    topic.sent = count
+    return topic
+
+
+def save_warm_fleet(folder: Path, topic: str, keys: int) -> None:
+    """Copies of a hundred models, since teaching 10,000 takes minutes."""
+    state = State(folder, Settings(target="y", key="sensor"), {"topic": topic, "partition": 0})
+    keyed, ages = state.runner.keyed, AGES[:keys]
+    owners = iter(np.repeat(np.arange(len(ages)), ages))
+    for piece in steady_pieces(sum(ages), WIDTH):
+        rows = [row | {"sensor": f"s{next(owners)}"} for row in piece.to_pylist()]
+        for records, _ in to_records(rows, topic, np.arange(len(rows)), "sensor"):
+            list(state.runner.take(records))
+    for key in range(len(ages), keys):
+        keyed.add(f"s{key}", keyed.models[key % len(ages)], keyed.tallies[key % len(ages)])
+    state.save(None)
 
 
 def fresh(topic: Topic, **changes: object) -> dict:
     name = uuid.uuid4().hex
-    state = topic.folder / name
-    return topic.options(group_id=name, state=state, kafka_options=ANY_SIZE, **changes)
+    return topic.options(group_id=name, state=topic.folder / name, **changes)
 
 
 def consume(options: dict) -> dict:
@@ -71,38 +100,136 @@ def consume(options: dict) -> dict:
         return HMSConsumer(**options).run()
 
 
-def bare_seconds(topic: Topic) -> float:
-    started, count = time.perf_counter(), 0
-    settings = {"auto_offset_reset": "earliest", "metrics_enabled": False, **FETCHING, **ANY_SIZE}
-    with KafkaConsumer(bootstrap_servers=topic.broker.address, **settings) as consumer:
-        consumer.assign([TopicPartition(topic.name, number) for number in range(PARTITIONS)])
-        while count < topic.sent:
-            for messages in consumer.poll(1000).values():
-                for message in messages:
-                    json.loads(message.value)
-                count += len(messages)
-        return time.perf_counter() - started
+def apart(function: Callable, *arguments: object):
+    """In a process of its own, which has its own memory and garbage."""
+    with ProcessPoolExecutor(1, SPAWN) as pool:
+        return pool.submit(function, *arguments).result()
 
 
-def measure(width: int, quick: bool, keys: int = 0) -> Race:
-    changes, ours, bare = {"key": "sensor"} if keys else {}, np.inf, np.inf
-    with filled(Noida, QUICK_MESSAGES if quick else MESSAGES, width, keys) as topic:
-        for _ in range(1 if quick else REPEATS):
-            started = time.perf_counter()
-            summary = consume(fresh(topic, **changes))
-            ours = min(ours, time.perf_counter() - started)
-            bare = min(bare, bare_seconds(topic))
-    return (
-        Result("`consume`", summary["records"] / ours, summary_error(summary, width)),
-        Result("bare poll loop", topic.sent / bare),
+def megabytes_in(folder: Path) -> float:
+    while True:
+        with suppress(FileNotFoundError):  # a consumer is at work in it
+            return sum(file.stat().st_size for file in folder.rglob("*.hms")) / 1e6
+
+
+def watched(options: dict, count: int) -> Run:
+    """Consume that many messages, and note when each poll starts and ends."""
+    consumer, poll, polls, seen = HMSConsumer(**options), KafkaConsumer.poll, [], 0
+
+    def noting(*arguments: object) -> dict:
+        nonlocal seen
+        start, batches = time.perf_counter(), poll(*arguments)
+        if seen or batches:
+            polls.append((start, time.perf_counter(), seen))
+        seen += sum(map(len, batches.values()))
+        if seen >= count:
+            consumer.stop()
+        return batches
+
+    started = time.perf_counter()
+    with patch.object(KafkaConsumer, "poll", noting), threadpool_limits(1):
+        consumer.run()
+    starts, ends, before = np.array(polls[1:]).T  # the first messages load the compiled code
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return Run(
+        rate=(before[-1] - before[0]) / (starts[-1] - starts[0]),
+        longest_pause=(starts[1:] - ends[:-1]).max(),
+        opening=starts[0] - started,
+        closing=time.perf_counter() - ends[-1],
+        memory=peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024),
+        disk=megabytes_in(options["state"]),
     )
 
 
-def group_rates(quick: bool) -> Iterator[tuple[int, float]]:
+def ours(topic: Topic, warm: Path | None, with_outputs: bool) -> Run:
+    options = fresh(topic, key="sensor")
+    if with_outputs:
+        options["output_topic"] = topic.create(options["group_id"])
+    if warm:
+        shutil.copytree(warm, options["state"], copy_function=os.link)  # no file is ever altered
+    run = apart(watched, options, topic.sent * (FEWER if with_outputs or not warm else 1))
+    shutil.rmtree(options["state"])
+    return run
+
+
+@fewer_collections()
+def bare_rate(poll: Callable[[], list[bytes]], count: int) -> float:
+    while not (first := len(poll())):
+        pass
+    started, seen = time.perf_counter(), 0
+    while first + seen < count:
+        for value in (values := poll()):
+            json.loads(value)
+        seen += len(values)
+    return seen / (time.perf_counter() - started)
+
+
+def by_kafka_python(address: str, topic: str, count: int) -> float:
+    settings = {"auto_offset_reset": "earliest", "metrics_enabled": False, **FETCHING}
+    with KafkaConsumer(bootstrap_servers=address, **settings) as consumer:
+        consumer.assign([TopicPartition(topic, 0)])
+        return bare_rate(lambda: [m.value for ms in consumer.poll(100).values() for m in ms], count)
+
+
+def by_confluent_kafka(address: str, topic: str, count: int) -> float:
+    settings = {"bootstrap.servers": address, "group.id": "unused", "enable.auto.commit": False}
+    settings["fetch.queue.backoff.ms"] = 10  # else it idles for a second whenever its queue is full
+    with closing(confluent_kafka.Consumer(settings)) as consumer:
+        consumer.assign([confluent_kafka.TopicPartition(topic, 0, 0)])
+        most = FETCHING["max_poll_records"]
+        return bare_rate(lambda: [m.value() for m in consumer.consume(most, 0.01)], count)
+
+
+def rates(broker: ApacheKafka, count: int, keys: int, repeats: int) -> dict[str, float]:
+    """The best of each. They take turns, so that a slow spell of the machine meets all."""
+    topic = filled(broker, count, keys)
+    apart(save_warm_fleet, warm := topic.folder / topic.name, topic.name, keys)
+    source = broker.address, topic.name, count
+    runs = {
+        "kafka-python, bare": lambda: apart(by_kafka_python, *source),
+        "confluent-kafka, bare": lambda: apart(by_confluent_kafka, *source),
+        "`consume`, warm models": lambda: ours(topic, warm, False).rate,
+        "The same with `--output-topic`": lambda: ours(topic, warm, True).rate,
+        "`consume`, new models": lambda: ours(topic, None, False).rate,
+    }
+    best = np.max([[run() for run in runs.values()] for _ in range(repeats)], axis=0)
+    return dict(zip(runs, best, strict=True))
+
+
+def print_rates(broker: ApacheKafka, quick: bool) -> None:
+    count, keys = (QUICK_MESSAGES, 40) if quick else (MESSAGES, 1000)
+    found = rates(broker, count, keys, 1 if quick else 2)
+    first, second, *_ = found.values()
+    print(f"| {keys:,} keys | Messages/s | ÷ kafka-python | ÷ confluent-kafka |\n|---|--:|--:|--:|")
+    for name, rate in found.items():
+        print(f"| {name} | {round(rate, -2):,.0f} | {rate / first:.2f} | {rate / second:.2f} |")
+
+
+def print_pauses(broker: ApacheKafka, quick: bool) -> None:
+    count, keys = (QUICK_MESSAGES, 40) if quick else (MESSAGES, 10_000)
+    topic = filled(broker, count, keys)
+    apart(save_warm_fleet, warm := topic.folder / topic.name, topic.name, keys)
+    print(f"| {keys:,} keys | Messages/s | Longest pause | Start | Stop | Peak memory | On disk |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    for name, *case in (
+        ("Warm models", warm, False),
+        ("The same with `--output-topic`", warm, True),
+        ("New models", None, False),
+    ):
+        run = ours(topic, *case)
+        print(
+            f"| {name} | {round(run.rate, -2):,.0f} | {run.longest_pause:.2f} s "
+            f"| {run.opening:.0f} s | {run.closing:.0f} s "
+            f"| {run.memory:,.0f} MB | {run.disk:,.0f} MB |",
+            flush=True,
+        )
+
+
+def group_rates(broker: ApacheKafka, quick: bool) -> Iterator[tuple[int, float]]:
     """Processes of one group on one folder. The time includes the rebalance as the second joins."""
-    count = QUICK_MESSAGES if quick else 4 * MESSAGES
-    pool = ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
-    with filled(ApacheKafka, count, 10, spread=True) as topic, pool:
+    count = QUICK_MESSAGES if quick else 2_000_000
+    topic = filled(broker, count, partitions=PARTITIONS)
+    with ProcessPoolExecutor(2, SPAWN) as pool:
         list(pool.map(consume, [fresh(topic), fresh(topic)]))  # warms both
         for members in 1, 2:
             times = []
@@ -114,46 +241,25 @@ def group_rates(quick: bool) -> Iterator[tuple[int, float]]:
             yield members, count / min(times)
 
 
-def save_seconds(topic: Topic, folder: Path) -> Iterator[float]:
-    """With one key changed, and with all."""
-    state = State(folder, Settings(target="y", key="sensor"), {"topic": topic.name, "partition": 0})
-    for count in 1, len(state.runner.models):
-        state.runner.keyed.changed.update(range(count))
-        started = time.perf_counter()
-        state.save(state.position)
-        yield time.perf_counter() - started
-
-
-def print_group(quick: bool) -> None:
+def print_group(broker: ApacheKafka, quick: bool) -> None:
     print("| Consumers | Messages/s | Gain |\n|--:|--:|--:|")
-    group = dict(group_rates(quick))
+    group = dict(group_rates(broker, quick))
     for members, rate in group.items():
         print(f"| {members} | {rate:,.0f} | {rate / group[1]:.2f} |")
 
 
-def print_memory(quick: bool) -> None:
-    keys = 40 if quick else 10_000
-    with filled(ApacheKafka, 100 * keys, 10, keys) as topic:
-        options = fresh(topic, key="sensor")
-        peak = cost("consume", *as_flags(options)).megabytes
-        disk = sum(file.stat().st_size for file in options["state"].rglob("*.hms")) / 1e6
-        one, every = save_seconds(topic, options["state"])
-    print("| Keys | Records each | Peak memory | On disk | Save, 1 changed | Save, all |")
-    print("|--:|--:|--:|--:|--:|--:|")
-    print(f"| {keys:,} | 100 | {peak:,.0f} MB | {disk:,.0f} MB | {one:.2f} s | {every:.1f} s |")
-
-
 def main() -> None:
-    tables = {"group": print_group, "memory": print_memory}
+    tables = {"rates": print_rates, "pauses": print_pauses, "group": print_group}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
     parser.add_argument("--only", choices=tables, help="print one of the tables")
     arguments = parser.parse_args()
     if obstacle := install():
         parser.exit(1, f"Apache Kafka cannot run here: {obstacle}.\n")
-    for name in [arguments.only] if arguments.only else tables:
-        tables[name](arguments.quick)
-        print(flush=True)
+    with broker_running() as broker:
+        for name in [arguments.only] if arguments.only else tables:
+            tables[name](broker, arguments.quick)
+            print(flush=True)
 
 
 if __name__ == "__main__":

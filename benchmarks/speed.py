@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from benchmarks import consume, costs, races, replay
+from benchmarks import costs, races, replay
 from benchmarks.races import Race, Result, race
 from benchmarks.streams import recordings_in, steady
 from benchmarks.tables import print_table
@@ -56,17 +56,15 @@ def learners(args: argparse.Namespace) -> None:
 
 def commands(args: argparse.Namespace) -> None:
     def run() -> Iterator[tuple[int, Race]]:
-        for source in replay, consume:
-            for width in WIDTHS:
-                yield width, source.measure(width, args.quick)
+        for width in WIDTHS:
+            yield width, replay.measure(width, args.quick)
 
     print_races("Commands", run())
 
 
 def keys(args: argparse.Namespace) -> None:
     count = 1000 // args.shrink
-    found = ((10, source.measure(10, args.quick, count)) for source in (replay, consume))
-    print_races(f"With {count:,} keys", found)
+    print_races(f"With {count:,} keys", [(10, replay.measure(10, args.quick, count))])
 
 
 def joining(args: argparse.Namespace) -> None:
