@@ -10,6 +10,7 @@ from kafka.consumer.fetcher import RecordTooLargeError
 
 from hms_stream.errors import HMSError
 from hms_stream.kafka.clients import check_access, errors_explained, open_consumer, open_producer
+from hms_stream.kafka.garbage import Collector, fewer_collections
 from hms_stream.kafka.job import Job
 from hms_stream.kafka.member import PASSING, REQUEST_MS, Member
 from hms_stream.kafka.mends import Consumer
@@ -17,6 +18,7 @@ from hms_stream.kafka.messages import Decode, Message
 from hms_stream.kafka.metrics import Metrics, serving
 from hms_stream.kafka.notices import Notices
 from hms_stream.kafka.outputs import Outputs
+from hms_stream.kafka.pace import Pace
 from hms_stream.kafka.partition import Gap
 from hms_stream.messages.parts import Parts
 from hms_stream.messages.registry import Unavailable
@@ -46,7 +48,7 @@ def consume(job: Job, is_stopping: Callable[[], bool]) -> list[Runner]:
         if job.metrics_port is not None:
             server = serving(job.metrics_host, job.metrics_port, loop.metrics, loop.trouble)
             stack.enter_context(server)
-        loop.run()
+        loop.run(stack.enter_context(fewer_collections()))
         return [partition.state.runner for partition in loop.member.partitions.values()]
 
 
@@ -65,12 +67,13 @@ class Loop:
         self._notices = Notices(
             job, lambda: [p.state.runner for p in self.member.partitions.values()]
         )
+        self._pace = Pace(consumer.config["max_poll_records"])
         self._asked_at = time.monotonic()  # or heard from the broker unasked
         self._broker_is_away = False
         self._deleted: set[str] = set()
         self._lacking_schemas: set[TopicPartition] = set()
 
-    def run(self) -> None:
+    def run(self, collector: Collector) -> None:
         job, member = self._job, self.member
         self._wait_for_topics()
         self._consumer.subscribe(list(job.topics), listener=member)
@@ -81,11 +84,13 @@ class Loop:
             except Gap:  # what was learned cannot be read again
                 member.checkpoint(*member.partitions)
                 raise
+            collector.set_aside(held.state.runner for held in member.partitions.values())
+            member.keep_up()
             member.checkpoint_those_due()
             self._notices.tick()
             if time.monotonic() - self._asked_at > PROBE_SECONDS:
                 self._probe()
-        member.checkpoint(*member.partitions)
+        member.checkpoint_for_good()
         self._notices.finish()
 
     def trouble(self) -> str | None:
@@ -124,7 +129,7 @@ class Loop:
 
     def _poll(self) -> None:
         try:
-            batches = self._consumer.poll(POLL_MS)
+            batches = self._consumer.poll(POLL_MS, self._pace.messages)
         except errors.OffsetOutOfRangeError as error:
             self.member.reopen(error.args[0])
         except errors.LogTruncationError as error:
@@ -140,9 +145,11 @@ class Loop:
             time.sleep(POLL_MS / 1000)
         else:
             self.member.check_topics()
+            started = time.monotonic()
             for place, messages in batches.items():
                 if place not in self.member.waiting:
                     self._learn_or_put_back(place, messages)
+            self._pace.note(sum(map(len, batches.values())), time.monotonic() - started)
             if not batches:
                 self.member.pass_markers()
             elif self._lacking_schemas.issuperset(batches):
