@@ -12,7 +12,7 @@ import numpy as np
 from msgspec import msgpack
 
 from hms_stream.kafka.messages import Sources
-from hms_stream.runner.models import count_events
+from hms_stream.runner.lesson import count_events
 from hms_stream.runner.records import Records
 from hms_stream.runner.results import Results
 from hms_stream.runner.runner import Runner

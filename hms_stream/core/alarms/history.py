@@ -75,7 +75,8 @@ def around(points: np.ndarray, episodes: np.ndarray) -> np.ndarray:
     """Which points belong in the close-up of an episode, or of one of several."""
     first, last = episodes[..., START, None], episodes[..., END, None]
     lead, places = LEAD * (last - first) + LEAD_RECORDS, points[:, POSITION].copy()
-    return np.atleast_2d((places >= first - lead) & (places <= last + lead)).any(axis=0)
+    inside = np.atleast_2d((places >= first - lead) & (places <= last + lead))
+    return np.logical_or.reduce(inside)
 
 
 def keep_close_up(history: History, listed: np.ndarray) -> None:
