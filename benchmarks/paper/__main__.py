@@ -1,4 +1,4 @@
-"""Repeats the paper's experiments, prints their tables, and renews docs/paper.md."""
+"""Repeats the paper's experiments, prints their tables, and renews results.md."""
 
 import argparse
 import re
@@ -31,12 +31,12 @@ def write(results: Results, page: Path) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.paper", description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="tiny sizes; leaves the docs alone")
+    parser.add_argument("--quick", action="store_true", help="tiny sizes; leaves the page alone")
     parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=list(EXPERIMENTS))
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
-    parser.add_argument("--page", type=Path, help="the page to renew, in place of docs/paper.md")
+    parser.add_argument("--page", type=Path, help="the page to renew, in place of results.md")
     options = parser.parse_args(arguments)
-    page = options.page or (None if options.quick else ROOT / "docs" / "paper.md")
+    page = options.page or (None if options.quick else Path(__file__).with_name("results.md"))
 
     for name in options.only:
         run = partial(real.run, folder=options.data) if name == "real" else EXPERIMENTS[name].run

@@ -95,7 +95,7 @@ def real_set(name: str, folder: Path, rng: np.random.Generator) -> tuple[Design,
     header = 0 if isinstance(target, str) else None
     frames = [pd.read_csv(path, header=header) for path in sorted(folder.glob(pattern))]
     if not frames:
-        raise SystemExit(f"{folder / pattern} is missing. docs/paper.md lists the data sets.")
+        raise SystemExit(f"{folder / pattern} is missing. See benchmarks/paper/results.md.")
     table = pd.concat(frame.set_axis(frames[0].columns, axis=1) for frame in frames).dropna()
     table = table.drop(columns=ignored).sample(frac=1, random_state=rng).astype(float)
     y, X = table.pop(target).to_numpy(), table.to_numpy()

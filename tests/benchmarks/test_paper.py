@@ -11,7 +11,7 @@ from benchmarks.paper.data import NOISES, REAL_SETS, mixture, real_set, true_slo
 from benchmarks.paper.methods import METHODS, RIVALS
 from benchmarks.paper.trials import compare_on_slopes
 
-PAGE = Path(__file__).parents[2] / "docs" / "paper.md"
+PAGE = Path(__file__).parents[2] / "benchmarks/paper/results.md"
 
 
 def defined_chances(name, X, y, pilot):
@@ -84,7 +84,7 @@ def test_the_quick_run_renews_every_table_and_plot_of_the_page(tmp_path, capsys)
     assert all(table in text and "nan" not in table for table in tables)
     assert text.count("\n") <= PAGE.read_text("utf-8").count("\n")
     plots = {path.name for path in tmp_path.glob("*.png")}
-    assert plots == {path.name for path in PAGE.parent.glob("paper-*.png")}
+    assert plots == {path.name for path in PAGE.parent.glob("results-*.png")}
     assert all(f"]({name})" in text for name in plots)
 
 
