@@ -9,6 +9,10 @@ demo: .venv/installed
 kafka-demo: .venv/installed
 	$(BIN)/python -m tests.kafka.demo
 
+.PHONY: broker
+broker: .venv/installed
+	$(BIN)/python -m tests.kafka.local
+
 test: .venv/installed-test
 	$(BIN)/python -m tests.kafka.apache
 	$(BIN)/pytest

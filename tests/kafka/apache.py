@@ -118,15 +118,19 @@ class Node:
 
 
 class ApacheKafka:
-    """A cluster in which each node holds every partition. `nodes` is indexed by their ids."""
+    """A cluster in which each node holds every partition. `nodes` is indexed by their ids.
+
+    `port` fixes the first node's port for clients.
+    """
 
     format_arguments = ()
 
-    def __init__(self, folder, size=1):
+    def __init__(self, folder, size=1, port=None):
         self.folder, self.replicas = folder, size
         self.options = {"session_timeout_ms": 4000, "bootstrap_timeout_ms": 60_000}
         self.options["reconnect_backoff_max_ms"] = 500
-        addresses = [f"127.0.0.1:{port}" for port in free_ports(len(PROTOCOLS) * size)]
+        first, *others = free_ports(len(PROTOCOLS) * size)
+        addresses = [f"127.0.0.1:{number}" for number in (port or first, *others)]
         self._listeners = {name: addresses[n * size :][:size] for n, name in enumerate(PROTOCOLS)}
         self.address = ",".join(self._listeners["PLAINTEXT"])
         self.nodes = [Node(folder / f"node-{n}", self.settings(n)) for n in range(size)]
