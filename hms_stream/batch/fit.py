@@ -60,13 +60,16 @@ def fit_batch(
     """Robust linear regression on a Markov subsample of data at rest.
 
     It reads only the rows that it draws, so `X` may be a memory-mapped array of any length.
-    Rows with a missing or infinite value are passed over, and counted.
+    So may a pandas frame, or any store with a `shape` and a `dtype` that a sorted array of row
+    numbers can index. Other inputs, such as lists, are converted whole.
+    Rows with a missing or infinite value are passed over, and counted. As in a stream, the scale
+    never falls below the target's resolution, and most rows of a machine at rest are passed over.
     `loss_floor=0, pilot="ols", fit_intercept=False` is the paper's Algorithm 1 to the letter.
 
     Parameters
     ----------
     n_sub
-        Accepted rows behind each fit.
+        Accepted rows behind each fit. At least one for each coefficient.
     n_pilot
         Uniformly drawn rows behind the pilot. None: `n_sub`.
     burn_in
@@ -74,7 +77,8 @@ def fit_batch(
     tau
         Huber's threshold: a number in the target's units, or a rule. None or "mad": 1.345 robust
         standard deviations of the pilot's residuals. "paper": std(y) × sqrt(n_sub / log(n_sub)).
-        "grid": the best of six values, by absolute error on held-out rows.
+        "grid": the best of six values from a quarter to 8 times the first rule's, by absolute error
+        on held-out rows.
     loss_floor
         Residuals under this many robust standard deviations count as equally good. With 0 the
         chain can stall, which raises an error after a bounded number of draws.

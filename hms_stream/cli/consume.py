@@ -57,9 +57,18 @@ class ConsumerFlags:
         bool,
         Option("--from-beginning", help="Without a saved offset, start at the oldest message."),
     ] = False
-    stop_at_end: Annotated[bool, Option("--stop-at-end", help="Exit once caught up.")] = False
+    stop_at_end: Annotated[
+        bool,
+        Option("--stop-at-end", help="Exit after what each partition held when it was assigned."),
+    ] = False
     allow_gaps: Annotated[
-        bool, Option("--allow-gaps", help="Go on if the broker no longer has a saved offset.")
+        bool,
+        Option(
+            "--allow-gaps",
+            help="Keep the models and go on if the broker no longer has a saved offset: from the "
+            "oldest message, or from the end of a partition that was cut back, unless "
+            "--from-beginning is given.",
+        ),
     ] = False
     checkpoint_seconds: Annotated[float, flag("X", "The least time between two saves.")] = 5.0
     metrics_port: Annotated[

@@ -60,7 +60,10 @@ class ColumnFlags:
         list[str] | None,
         flag("A,B", "The columns to predict it from. Default: the other numbers and categories."),
     ] = None
-    ignore: Annotated[list[str] | None, flag("A,B", "Columns to leave out.")] = None
+    ignore: Annotated[
+        list[str] | None,
+        flag("A,B", "Columns to leave out. In any list, quote a name with a comma as in CSV."),
+    ] = None
     key: Key = None
     max_keys: Annotated[int, flag("N", "Refuse the records of keys past this many.")] = 10_000
 
@@ -102,7 +105,7 @@ class JoinFlags:
     ] = None
     value: Annotated[str | None, flag("COL", "And the column of their readings.")] = None
     max_age: Annotated[
-        str | None, flag("TIME", "A reading older than this, such as 15min, is missing.")
+        str | None, flag("TIME", "A reading older than this is missing: 90s, 15min, 2h or 3d.")
     ] = None
     max_delay: Annotated[
         str | None, flag("TIME", "How late a target may come and be learned. Default: 24h.")

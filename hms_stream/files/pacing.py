@@ -1,4 +1,7 @@
-"""Play a file as if it were a live stream: at a steady rate, or by its own timestamps."""
+"""Play a file as if it were a live stream: at a steady rate, or by its own timestamps.
+
+A record that is late or has no time goes at once, and so does each file's first.
+"""
 
 import logging
 import time

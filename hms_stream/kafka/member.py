@@ -2,6 +2,9 @@
 
 A checkpoint is always the result of a prefix of its partition, with that prefix's outputs
 delivered. So a member may drop its unsaved work at any moment: the next owner does it again.
+
+Before a new owner takes a checkpoint over, it commits to the group, which the broker allows only to
+a current member. So a consumer that wakes late does not take a partition back.
 """
 
 import logging

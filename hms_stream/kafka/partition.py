@@ -1,4 +1,12 @@
-"""One partition's models and its place in the topic, which are saved together."""
+"""One partition's models and its place in the topic, which are saved together.
+
+A topic that is made anew is noticed by its id. That is asked for every second, and before messages
+are learned if a fetch has missed the topic or the consumer has paused for a second. Only a topic
+that is deleted, made and filled past the offset within a shorter pause can slip by. The last
+message is also read again: if it has its saved checksum under a new id, the topic is taken for a
+copy, such as a mirror. Brokers before 2.8 have no ids, so there the checksum decides, at a start, a
+rebalance or an offset out of range.
+"""
 
 import logging
 import time

@@ -2,6 +2,10 @@
 
 A model accepts the records of its warm-up only when that ends, and a partition's first records may
 be learned anew. Until then they wait in `unsent`, which is saved with their model.
+
+If a run without a sample topic read them, they are missing. Of records learned anew, those sent
+before stay. Both draw a warning. Records that begin a new regime are offered to the chain again,
+but only their first offer is counted and sent.
 """
 
 import logging

@@ -76,7 +76,8 @@ class Learner:
     def weights(self) -> dict[Any, float]:
         """The slopes of the Huber estimate, in the features' own units.
 
-        A category's are named as `mode=heat`, and are measured from its first value.
+        A category's are named as `mode=heat`, and are measured from the first value that
+        came twice.
         """
         return self._named.weights
 

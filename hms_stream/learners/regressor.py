@@ -44,7 +44,7 @@ class HMSRegressor(Learner, base.MiniBatchRegressor):
         Records under alarm before a change is the new normal; `math.inf` for never. None: 2,000
         and three days, but no more than came before.
     time
-        The key of a record that holds its time: a datetime, or seconds since 1970.
+        The key of a record that holds its time: a datetime, ISO text, or seconds since 1970.
     seed
         With a seed, results are bit for bit the same however the stream is cut into calls.
 

@@ -23,6 +23,10 @@ def merge(parts: Iterable[Model]) -> Model:
     information, and its sample is an even draw over all that the parts accepted. Indices count
     through the parts in the order given. Parts that plainly disagree draw a warning.
 
+    It has the features and the episodes of all parts; an open episode ends as "merged". A part
+    still in its warm-up has its records learned. The forecast has no recent past until a new record
+    comes. Operators of different widths, and regressors with no feature in common, are refused.
+
     Parameters
     ----------
     parts

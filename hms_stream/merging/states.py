@@ -1,4 +1,9 @@
-"""One state from several, with a merged model for each key."""
+"""One state from several, with a merged model for each key.
+
+The result knows its parts' learned files and all their --na-values. It takes the first part's
+--ignore, and the seed 0 unless all seeds agree. Parts draw a warning if their features differ, or
+if they learned the same file.
+"""
 
 import warnings
 from collections import defaultdict

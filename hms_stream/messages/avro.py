@@ -1,4 +1,8 @@
-"""Avro's binary encoding, read by fastavro."""
+"""Avro's binary encoding, read by fastavro.
+
+Unions, references, decimals and times are read. A schema that is recursive, or has an array of
+items that take no bytes, makes its messages bad.
+"""
 
 import io
 import json

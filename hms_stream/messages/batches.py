@@ -1,6 +1,9 @@
 """An envelope around one list of records, such as Telegraf's {"metrics": [...]}.
 
 What tells it from a record that has a list among its fields is that it holds no reading itself.
+
+Its other fields hold text, times, ids, a sequence or version number, or the list's length. Each
+record gets the text and the ids, and the time if it has none of its own.
 """
 
 from collections.abc import Iterator

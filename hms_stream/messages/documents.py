@@ -1,4 +1,7 @@
-"""JSON: an object, an array of them, an envelope, or several lines of those."""
+"""JSON: an object, an array of them, an envelope, or several lines of those.
+
+Several lines are read one by one if the first, or half of them, can be read.
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import repeat

@@ -72,7 +72,7 @@ class NamedModel:
 
     @property
     def weights(self) -> dict[Any, float]:
-        """A category's are measured from its first value."""
+        """A category's are measured from the first value that came twice."""
         with self.engine.lock:
             weights = dict(zip(self.layout.places, self.operator.coef_.tolist(), strict=True))
             for columns in self._category_columns():

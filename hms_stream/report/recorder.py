@@ -1,4 +1,8 @@
-"""What the report needs of a stream, in a size that does not grow with it."""
+"""What the report needs of a stream, in a size that does not grow with it.
+
+Only a replay records it, so only a replay's state has charts of the forecast. After a merge they
+start at the merge.
+"""
 
 import math
 from collections import defaultdict

@@ -1,4 +1,10 @@
-"""Signs that one machine's messages lie in several partitions, each with a model of its own."""
+"""Signs that one machine's messages lie in several partitions, each with a model of its own.
+
+They are: a key with models in several partitions or topics; without keys, one message key, or none,
+in several partitions; and a partition with many records and no target, while another has had
+targets. A consumer compares only the first keys in the alphabet of the partitions that others hold,
+and `inspect` compares all.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence

@@ -1,4 +1,8 @@
-"""The fields that Kafka Connect and Debezium put around a row, which are no readings."""
+"""The fields that Kafka Connect and Debezium put around a row, which are no readings.
+
+--features can still name one, and one gives the time if the row has no clock of its own. A record
+that is no envelope keeps a field such as `source.temp`, as does a state that already has it.
+"""
 
 import re
 from collections.abc import Iterable, Mapping

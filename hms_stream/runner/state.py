@@ -1,4 +1,13 @@
-"""A state folder: for each source, its runner and its position, saved together."""
+"""A state folder: for each source, its runner and its position, saved together.
+
+`State.save` lists the fields of the head. Its array `kept` holds the first records until the choice
+of features is final, `join` is the joining step in MessagePack, and each `blob:NAME` is what a
+replay needs to write the same outputs after a resume.
+
+An entry is numbered in the order in which its key first came. It has the `key`, its `tally`, the
+count of `lessons` that it has had, in `model` what `HMSRegressor.save` writes, and in `unsent` the
+records that may yet go to the sample topic. No key or column name appears in a path.
+"""
 
 import math
 import time

@@ -2,6 +2,9 @@
 
 A table is refused. A record that names its own fields is only a bad record, until so many come in
 a row that they are plainly the feed itself.
+
+The error waits, for 512 records at most, while a column may yet prove to be a counter, a clock or
+text. The state is then as it was at its last save.
 """
 
 from collections.abc import Iterator, Mapping

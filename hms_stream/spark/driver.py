@@ -1,4 +1,8 @@
-"""The Spark job: a model for each partition and key, and then a tree of merges."""
+"""The Spark job: a model for each partition and key, and then a tree of merges.
+
+With a key, each partition is sorted by it, so an executor holds one model at a time. Null is a key
+like any other.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The order in which the rows of files are fed: their own, or that of their time."""
+"""The order in which the rows of files are fed: their own, or that of their time.
+
+`row` in the outputs stays the file's own. A state that began a file in file order finishes it so.
+"""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence

@@ -1,4 +1,8 @@
-"""How far a file has been read, and whether that part is still the same."""
+"""How far a file has been read, and whether that part is still the same.
+
+The check is on the rows' values, so compression or other line ends change nothing. A flag that
+changes the values, such as --na-values, counts as a change; --forget-na-values does not.
+"""
 
 import warnings
 import zlib

@@ -1,4 +1,12 @@
-"""CSV, TSV and text aligned by spaces."""
+"""CSV, TSV and text aligned by spaces.
+
+In aligned text a name may hold single spaces if the columns are two or more apart, and an empty
+cell needs a code such as NA.
+
+A last line without a line end is an ordinary row, unless it is plainly cut short: it lacks fields,
+stops in the middle of a number such as `6.`, or has fewer decimals than every row at the top. Any
+other cut within the last number cannot be seen.
+"""
 
 import re
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,9 @@
-"""InfluxDB's annotated CSV: one table after another, each under annotations and a header."""
+"""InfluxDB's annotated CSV: one table after another, each under annotations and a header.
+
+Each table may have its own columns, and `#default` fills their empty cells. `result` and `table`
+are left out, and so are `_start` and `_stop` beside `_time`. Several results in one file draw a
+warning, and an error that InfluxDB wrote into the export stops the run.
+"""
 
 import logging
 import re

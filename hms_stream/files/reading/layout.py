@@ -1,4 +1,10 @@
-"""Find the table among the first rows of a text file or sheet: its width, header and first row."""
+"""Find the table among the first rows of a text file or sheet: its width, header and first row.
+
+Titles above the header are passed over with a notice, and so are up to four rows of units below it.
+Words that also come between the first readings, such as `Bad,Bad,Bad`, are a bad row instead. A
+header may stand behind `#`. One that is a field short, as R writes it, leaves the first field to
+name the row.
+"""
 
 import re
 from collections import Counter

@@ -1,4 +1,9 @@
-"""Text as runs of whole, numbered lines."""
+"""Text as runs of whole, numbered lines.
+
+The table is looked for in the first 500 lines, or 4,000 if those leave a doubt. A slow pipe is
+judged on the lines that have come after a short wait. It waits longer only while there is no row
+with a number, the decimal mark is in doubt, or a quote is open.
+"""
 
 import re
 import time

@@ -2,6 +2,10 @@
 
 Most numbers show their mark: 0,5 and 1,234.5 have one reading each. A number such as 1,234 has
 two, and follows its column, or else the other columns. A column's mark never changes.
+
+If no column shows one, 1.234 is near one unless the delimiter is a semicolon, and the other cases
+need --decimal. 1.025 among whole numbers such as 974 is then near one too, with a warning. A number
+with the other mark counts as text.
 """
 
 import logging

@@ -1,4 +1,7 @@
-"""Column names, which are the same whatever their spaces and letter case."""
+"""Column names, which are the same whatever their spaces and letter case.
+
+Across files the first spelling wins. Within a header, `MM` beside `mm` are two names.
+"""
 
 import unicodedata
 from collections.abc import Iterable

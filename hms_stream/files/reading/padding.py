@@ -1,4 +1,15 @@
-"""Rows that leave out their empty last fields, and short rows that only look so."""
+"""Rows that leave out their empty last fields, and short rows that only look so.
+
+LabVIEW and HOBO loggers write the former. Such a row needs a header above it, two fields and its
+line end. The tenth draws a warning, as does the first that lacks a column of numbers.
+
+A short row is bad if it has no number or date, or a word where the first column has values; if it
+lacks several fields in a file whose rows have all had their last; or if it is in aligned text. It
+is bad too if its last number fits the next column and not its own, for then it has lost a field in
+the middle. Between columns of like size that cannot be seen. If all the first rows are short, with
+commas between whole numbers, decimal commas may have split them: the file is refused until
+`--decimal .` says that they have not.
+"""
 
 import logging
 from collections.abc import Sequence

@@ -1,4 +1,11 @@
-"""How a number with a unit is written."""
+"""How a number with a unit is written.
+
+A unit is one word of up to 16 characters. Prefixes from n to T and from Ki to Ti are converted,
+except on areas and volumes. Beside bare numbers, `1.2 K` and `3 Mil` are 1200 and 3000000, but a
+column that begins with nothing but K is in kelvins. A unit that we do not know, such as NTU, needs
+a space before it and decimals in some of the first rows. `12A` is a label unless its column also
+has such cells as `12.5A` or `12 A`.
+"""
 
 import math
 import re

@@ -1,4 +1,9 @@
-"""From the cells of a text file or sheet to chunks, leaving out the rows that are not records."""
+"""From the cells of a text file or sheet to chunks, leaving out the rows that are not records.
+
+Those are empty rows, comments after `# ` or `// `, totals, and the header again with its units. A
+later header with other columns or another order is refused. A comment with numbers and the table's
+width draws a warning, and `# 1` in a first column of labels is a label.
+"""
 
 import logging
 import re

@@ -1,6 +1,14 @@
 """Which unit each column is read in: the first that the stream shows.
 
 In long form one column holds the values of many tags, and each tag has a unit of its own.
+
+That applies to a column beside labels if it alone has numbers, or has a name such as `value`, and
+if its first rows show a unit. A column whose first rows are mostly words stays text.
+
+A bare number is in its column's unit. Beside a prefixed unit such as kW, one other than 0 counts as
+another unit. A unit that first comes after bare numbers, in a later file, is taken for theirs with
+a warning, unless it has a prefix. A state keeps the units, so that later runs and `predict` agree
+with it, and `merge` refuses states that differ in them.
 """
 
 import logging

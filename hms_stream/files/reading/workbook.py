@@ -1,4 +1,9 @@
-"""One sheet of an xlsx workbook, which is held in memory. A record's line is its row."""
+"""One sheet of an xlsx workbook, which is held in memory. A record's line is its row.
+
+The default is the visible sheet with the most numbers. A sheet gives the values that it stores,
+while a CSV that Excel saved from it has only the digits shown. A merged cell in the key's column is
+the key of every row that it spans; in other columns it belongs to its first row.
+"""
 
 import logging
 import re

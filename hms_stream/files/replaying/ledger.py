@@ -1,4 +1,10 @@
-"""How much of each file a state has learned, so that no row is learned twice."""
+"""How much of each file a state has learned, so that no row is learned twice.
+
+A file is known by the digests of its first 1, 2, 4, ... rows. One that is shorter than a learned
+file, and the same as far as those can tell, is refused as a copy. One that begins alike and then
+differs is learned as new, with a warning. One that has taken the name of a learned file is learned
+if that file is given too, or was given before, under its new name.
+"""
 
 import logging
 import os

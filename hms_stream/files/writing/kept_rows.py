@@ -1,4 +1,9 @@
-"""The input's own rows behind each model's sample and reservoir, text columns included."""
+"""The input's own rows behind each model's sample and reservoir, text columns included.
+
+They are written in stream order. If the input has a column `row` or `accept_probability`, ours gets
+the prefix `hms_`. Numbers are written in plain form, but digits that a float would change, such as
+007 or a time in nanoseconds, stay text.
+"""
 
 import warnings
 from collections.abc import Iterator

@@ -3,6 +3,11 @@
 A target reading makes a record with each feature's latest value at its time. It waits only for
 readings of that time which may still come. A round of readings without a target makes a record
 that is only asked about: a soft sensor's.
+
+The tags of one scan take the time of the first, if they follow it within a second and within a
+quarter of the pause before it. A target waits for up to twice a tag's longest lag; with too many
+waiting, the oldest is learned with what has come. A target that comes twice is learned once. A
+machine has at most 4,092 tags, and a row with another is refused.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""Whether a gateway vouches for a reading."""
+"""Whether a gateway vouches for a reading.
+
+It may say so in words or in OPC's codes. Of 0, 1 and 100, the commonest is taken as good.
+"""
 
 import re
 

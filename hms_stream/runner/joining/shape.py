@@ -1,4 +1,9 @@
-"""Tell from a feed's first rows whether they are whole records, and if not, how to join them."""
+"""Tell from a feed's first rows whether they are whole records, and if not, how to join them.
+
+The feed is in long form if the target names a tag, and needs joining too if targets come without
+their features. A table with scattered gaps does not. Where each type has its own column, such as
+`intvalue` and `floatvalue`, the reading is in the one that is filled.
+"""
 
 import re
 from collections import Counter
