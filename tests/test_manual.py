@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.picture import draw
 from tests.cli.running import hms
 
 ROOT = Path(__file__).parents[1]
@@ -81,6 +82,11 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_picture_shows_the_outage():
+    [verdict] = draw().axes[1].texts
+    assert "stuck for 30 hours" in verdict.get_text()
 
 
 def test_the_pipeline_example_nears_its_noise(capsys):
