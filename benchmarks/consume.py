@@ -87,7 +87,7 @@ def save_warm_fleet(folder: Path, topic: str, keys: int) -> None:
             list(state.runner.take(records))
     for key in range(len(ages), keys):
         keyed.add(f"s{key}", keyed.models[key % len(ages)], keyed.tallies[key % len(ages)])
-    state.save(None)
+    state.save({"offset": 0})
 
 
 def fresh(topic: Topic, **changes: object) -> dict:

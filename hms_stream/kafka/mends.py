@@ -42,6 +42,8 @@ class Consumer(KafkaConsumer):
 
     def poll(self, *arguments: Any, **options: Any) -> Any:
         """`topic_id` is then that of the messages. A fetch that misses its topic asks for it."""
+        if self._coordinator.rejoining:  # it forgets a join for new partitions that outlasts a poll
+            self._coordinator.request_rejoin()
         batches, now = super().poll(*arguments, **options), time.monotonic()
         self._has_paused |= now - self._polled_at > LONG_PAUSE
         if batches and (self._has_paused or self._cluster.need_update):

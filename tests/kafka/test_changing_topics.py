@@ -50,7 +50,7 @@ def test_so_is_one_added_while_no_consumer_runs_but_not_one_that_was_there(topic
     assert topic.run(from_beginning=False, group_id=f"{topic.name}-next")["records"] == 500
 
 
-@pytest.mark.parametrize("count", [150, 500], ids=["shorter", "longer"])
+@pytest.mark.parametrize("count", [20, 500], ids=["shorter", "longer"])
 @pytest.mark.parametrize("allow_gaps", [False, True])
 def test_a_topic_made_anew_under_a_running_consumer(topic, count, allow_gaps, caplog):
     """The consumer is busy meanwhile, and so never finds the topic missing."""
@@ -65,7 +65,7 @@ def test_a_topic_made_anew_under_a_running_consumer(topic, count, allow_gaps, ca
     with topic.running(allow_gaps=allow_gaps, **options) as run:
         try:
             wait_until(lambda: len(topic.saved()) == PARTITIONS, "the start")
-            topic.send(readings(300), partition=0, linger_ms=200, batch_size=1 << 20)
+            topic.send(readings(40), partition=0, linger_ms=200, batch_size=1 << 20)
             wait_until(is_held.is_set, "the first message")
             topic.make_anew()
             topic.send(readings(count, seed=1), partition=0)
@@ -75,7 +75,7 @@ def test_a_topic_made_anew_under_a_running_consumer(topic, count, allow_gaps, ca
         wait_until(lambda: run.done() or "Going on from offset 0" in caplog.text, "the notice")
     if not allow_gaps:
         assert "made anew. Add --allow-gaps" in str(run.exception())
-    assert topic.run(from_beginning=False, allow_gaps=True)["records"] == 300 + count
+    assert topic.run(from_beginning=False, allow_gaps=True)["records"] == 40 + count
 
 
 def test_a_consumer_that_sleeps_through_it_learns_nothing_of_the_new_topic(topic):

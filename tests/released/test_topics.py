@@ -28,7 +28,7 @@ def topic(broker, tmp_path):
 
 
 def test_produce(topic):
-    Path("odd.jsonl").write_text("1;2;3\ntime;ж;y\n0;a;1,5\n1;b;-200\n2;c\n", "cp1251")
+    Path("odd.jsonl").write_text("1;2;3\ntime;ж;y\n0;a;1,5\n1;b;-200\n2;c;3;4\n", "cp1251")
     flags = ["--format", "csv", "--encoding", "cp1251", "--delimiter", ";", "--decimal", ","]
     flags += ["--header", 2, "--na-values=-200", "--kafka-config", "client.ini", "--key", "ж"]
     ended = topic.produce("odd.jsonl", *flags, "--time-column", "time", "--speed", 100, "--strict")
