@@ -18,7 +18,7 @@ from hms_stream.kafka.outputs import Topics
 from hms_stream.messages.formats import Decoder, Format
 from hms_stream.report.notes import nothing_learned
 from hms_stream.runner.settings import MAX_KEYS, Joining, Settings, Timing
-from hms_stream.runner.state import check_folder, saved_runners
+from hms_stream.runner.state import check_folder, saved_runners, warn_if_shared
 from hms_stream.runner.summary import summarize
 
 
@@ -164,6 +164,7 @@ class HMSConsumer:
         """
         job = self._job
         check_folder(job.state, job.settings)
+        warn_if_shared(job.state, by_consumer=True)
         try:
             with _on_signals(self.stop):
                 held = consume(job, lambda: self._is_stopping)

@@ -189,6 +189,19 @@ def check_folder(folder: StrPath, settings: Settings) -> None:
             _goes_on(path, found[0], settings)
 
 
+def warn_if_shared(folder: StrPath, *, by_consumer: bool) -> None:
+    """A partition's models and a replay's lie side by side, and neither knows of the other."""
+    if any(head["learned"] and bool(head["origin"]) != by_consumer for head in heads(folder)):
+        ours, theirs = ("consume", "replay or merge") if by_consumer else ("replay", "consume")
+        warnings.warn(
+            f"{folder} holds models from {theirs}. {ours} does not go on with those, but learns "
+            "its own beside them, and a summary of the folder counts both. Give it a --state "
+            "folder of its own.",
+            HMSWarning,
+            stacklevel=3,
+        )
+
+
 def _name(origin: Mapping[str, Any] | None) -> str:
     return ("-".join(map(str, origin.values())) if origin else "files") + SUFFIX
 

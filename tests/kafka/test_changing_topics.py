@@ -6,6 +6,7 @@ import threading
 import time
 
 import pytest
+from kafka.coordinator.consumer import ConsumerCoordinator
 
 from hms_stream.kafka.mends import LONG_PAUSE
 from tests.kafka.brokers import wait_until
@@ -38,6 +39,22 @@ def test_a_partition_added_under_a_running_group_is_read_from_its_start(topic):
             may_go_on.set()
         wait_until(lambda: topic.saved().get(PARTITIONS) == 500, "the new partition")
     assert run.result()["records"] == 501
+
+
+def test_so_it_is_when_the_rebalance_outlasts_a_poll(topic, monkeypatch):
+    async def slowly(self):
+        assignment = await join(self)
+        await self._net.sleep(1)
+        return assignment
+
+    join = ConsumerCoordinator._do_join_and_sync_async
+    monkeypatch.setattr(ConsumerCoordinator, "_do_join_and_sync_async", slowly)
+    with topic.running() as run:
+        wait_until(lambda: len(topic.saved()) == PARTITIONS, "the start")
+        topic.add_partitions(1)
+        topic.send(readings(50), partition=PARTITIONS)
+        wait_until(lambda: topic.saved().get(PARTITIONS) == 50, "the new partition")
+    assert run.result()["records"] == 50
 
 
 def test_so_is_one_added_while_no_consumer_runs_but_not_one_that_was_there(topic):

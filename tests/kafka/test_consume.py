@@ -42,6 +42,14 @@ def test_a_partition_consumed_gives_the_model_of_its_file_replayed(topic, tmp_pa
     assert consumed["models"][0]["coefficients"]["b"] == pytest.approx(-3, abs=0.1)
 
 
+def test_a_folder_shared_with_a_replay_is_warned_of(topic, tmp_path):
+    topic.send(rows := readings(100), partition=0)
+    replay = "replay", write_csv(tmp_path / "data.csv", rows), "--target=y", "--state", topic.state
+    assert "holds models" not in hms(*replay).err + hms(*replay).err
+    assert topic.consume().err.count("holds models from replay") == 1
+    assert hms(*replay).err.count("holds models from consume") == 1
+
+
 @pytest.mark.parametrize("keyed_by", [{"key": "sensor"}, {"key_from_message": True}], ids=str)
 def test_keys_spread_over_partitions_keep_their_models(topic, tmp_path, keyed_by):
     rows = [row | {"sensor": "0" + row["sensor"][1:]} for row in readings(2400, keys=8)]

@@ -2,14 +2,17 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from hms_stream import HMSOperator, HMSRegressor
 from hms_stream.core.storage import VERSION
+from hms_stream.runner.state import load_runners
 from tests.cli import feeds
 from tests.cli.running import hms
+from tests.joining import plant
 from tests.saved.write import OUTPUTS, REPLAY, SAVED_ROWS, described, holds, records, versions
 
 
@@ -69,3 +72,30 @@ def test_a_replay_resumes_with_its_outputs(saved):
     sample = feeds.table("sample.csv")
     assert len(sample) == 2 * 30
     assert all(float(row["y"]) == float(rows[int(row["row"]) - 1]["y"]) for row in sample)
+
+
+since_format_3 = pytest.mark.parametrize(
+    "saved", versions()[2:], indirect=True, ids=lambda f: f.name
+)
+
+
+@since_format_3
+def test_a_joined_feed_resumes_with_the_record_that_was_waiting(saved, monkeypatch):
+    monkeypatch.chdir("joined")
+    expected = json.loads(Path("expected.json").read_text())
+    assert holds(hms("inspect", "state", "--json").json, expected)
+    flags = "--target", "temp", "--n-sub", 30, "--json"
+    resumed = hms("replay", "feed.csv", *flags, "--state", "state").json
+    unbroken = hms("replay", "feed.csv", *flags).json
+    assert (resumed["learned"], resumed["joined"]) == (len(plant.table()), unbroken["joined"])
+    slopes = resumed["models"][0]["coefficients"]
+    assert slopes == pytest.approx({"flow": 0.3, "pressure": 2}, rel=0.05)
+
+
+@since_format_3
+def test_a_fleet_opens_with_the_records_in_its_journal(saved):
+    assert list((saved / "fleet").rglob("page-*"))
+    expected = json.loads((saved / "fleet/expected.json").read_text())["models"]
+    runner = load_runners("fleet/state")[0]
+    found = {key: model.operator.stats().records for key, model in runner.models.items()}
+    assert found == {model["key"]: model["records"] for model in expected}

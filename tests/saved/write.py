@@ -15,13 +15,19 @@ from unittest.mock import patch
 import pytest
 
 from hms_stream import HMSOperator, HMSRegressor
+from hms_stream.core.options import Options
 from hms_stream.core.storage import VERSION
 from hms_stream.files.replaying import ledger
+from hms_stream.runner.settings import Settings
+from hms_stream.runner.state import State
+from hms_stream.runner.summary import summarize
 from tests.cli import feeds
 from tests.cli.running import hms
+from tests.joining import plant
 from tests.kafka.apache import ApacheKafka, install
 from tests.kafka.topics import Topic
 from tests.released.promises import STATS
+from tests.runner.streams import feed, readings
 from tests.saved.moments import MOMENTS
 
 HERE = Path(__file__).parent
@@ -113,10 +119,36 @@ def save_each_kind(folder):
         Path("expected.json").write_text(json.dumps(expected) + "\n")
 
 
+def save_joined(folder):
+    """It is saved between the tags of one time, so that a record waits in the buffer."""
+    rows = plant.long(plant.table())
+    with chdir(folder), patch.object(ledger, "os") as os:
+        os.path.realpath = str
+        summary = plant.replay(rows[:452], "--n-sub", 30, "--state", "state").json
+        plant.write(rows)
+        Path("expected.json").write_text(json.dumps(summary) + "\n")
+
+
+def save_fleet(folder):
+    """As a consumer that was killed leaves it: the latest records are in the journal alone."""
+    settings = Settings(target="y", key="sensor", options=Options(n_sub=30, seed=0))
+    state, rows = State(folder / "state", settings), readings(1200, keys=40)
+    for part in rows[:1100], rows[1100:]:
+        feed(state.runner, part)
+        state.save(None, quickly=True)
+        state.keep_up()
+    (folder / "expected.json").write_text(json.dumps(summarize([state.runner])) + "\n")
+
+
 def main():
-    version = HERE / f"v{VERSION}"
-    for folder, save in (version, save_each_kind), (version / "moments", save_moments):
-        if not folder.exists():
+    writers = {
+        "": save_each_kind,
+        "moments": save_moments,
+        "joined": save_joined,
+        "fleet": save_fleet,
+    }
+    for name, save in writers.items():
+        if not (folder := HERE / f"v{VERSION}" / name).exists():
             folder.mkdir()
             save(folder)
 

@@ -31,7 +31,7 @@ from hms_stream.runner.records import Records
 from hms_stream.runner.results import Results
 from hms_stream.runner.runner import Runner
 from hms_stream.runner.settings import Settings
-from hms_stream.runner.state import State
+from hms_stream.runner.state import State, warn_if_shared
 from hms_stream.runner.summary import features_of
 
 CHECKPOINT_SECONDS = 1.0
@@ -78,6 +78,8 @@ class Replay:
         scout = Scout(self._source)
         settings, found = surveyed(self._source, scout, settings)
         self._state = State(folder, settings) if folder else None
+        if folder:
+            warn_if_shared(folder, by_consumer=False)
         self.runner = self._state.runner if self._state else Runner(settings)
         self.blobs = self._state.blobs if self._state else {}
         with storage.reading(str(folder)):
