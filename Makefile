@@ -1,7 +1,9 @@
 PYTHON ?= python3
+WORKERS ?= 3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --quiet --numprocesses $(WORKERS) --dist worksteal
 
-.PHONY: demo kafka-demo test lint
+.PHONY: demo kafka-demo broker test quick lint
 
 demo: .venv/installed
 	$(BIN)/hms-stream demo
@@ -9,13 +11,17 @@ demo: .venv/installed
 kafka-demo: .venv/installed
 	$(BIN)/python -m tests.kafka.demo
 
-.PHONY: broker
 broker: .venv/installed
 	$(BIN)/python -m tests.kafka.local
 
 test: .venv/installed-test
 	$(BIN)/python -m tests.kafka.apache
-	$(BIN)/pytest
+	$(BIN)/python -m tests.warm
+	$(PYTEST)
+
+quick: .venv/installed-test
+	$(BIN)/python -m tests.warm
+	$(PYTEST) $(QUICK)
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

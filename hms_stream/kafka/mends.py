@@ -3,10 +3,12 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
 from kafka import KafkaConsumer, KafkaProducer
 from kafka.consumer.fetcher import Fetcher
+from kafka.net.transport import KafkaSSLTransport, KafkaTCPTransport
 
 LONG_PAUSE = 1.0  # seconds between polls, in which a topic may have gone and come back unseen
 REFRESH_SECONDS = 3
@@ -29,6 +31,19 @@ def _contains_abort_marker(_: object, batch: Any) -> bool:
 # Compaction can empty the batch of a transaction's marker. The original fails on that at every
 # attempt, and the only public way past it would read aborted messages too.
 Fetcher.PartitionRecords._contains_abort_marker = _contains_abort_marker
+
+
+def _with_last_words(receive: Callable[[Any], tuple[bytes, Any]]) -> Callable[[Any], Any]:
+    def receiving(transport: Any) -> tuple[bytes, Any]:
+        data, error = receive(transport)
+        return data, None if data else error  # the next read finds the connection closed
+
+    return receiving
+
+
+# A broker says why it refuses a login, and hangs up. If one read gets both, the original drops why.
+for _transport in KafkaTCPTransport, KafkaSSLTransport:
+    _transport._sock_recv = _with_last_words(_transport._sock_recv)
 
 
 class Consumer(KafkaConsumer):

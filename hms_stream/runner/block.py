@@ -63,6 +63,11 @@ class Block:
         asked = None if self.asked is None else self.asked[rows]
         return type(self)(self.key_ids[rows], self.target[rows], numbers, is_text, texts, asked)
 
+    def only(self, name: str) -> Self:
+        columns = self.numbers, self.is_text, self.texts
+        numbers, is_text, texts = ({name: some[name]} if name in some else {} for some in columns)
+        return type(self)(self.key_ids, self.target, numbers, is_text, texts, self.asked)
+
     def matrix(self, names: list[str]) -> np.ndarray:
         """A row for each record, a column for each name."""
         columns = [self.numbers[name] for name in names]

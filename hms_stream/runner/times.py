@@ -189,7 +189,7 @@ def candidates(block: Block, allowed: set[str]) -> Iterator[tuple[tuple[bool, ..
     for name in filter(allowed.__contains__, block.numbers):
         has_text = block.texts[name].astype(bool) if name in block.texts else False
         filled = np.flatnonzero(np.isfinite(block.numbers[name]) | has_text)
-        ends = block[filled[[0, len(filled) // 2, -1]]] if len(filled) else block[:0]
+        ends = block.only(name)[filled[[0, len(filled) // 2, -1]] if len(filled) else filled]
         serial = len(ends) > 0 and may_be_serial(ends.numbers[name][0])
         if len(read := [r for r in readings(ends, name, serial) if r]) > 1:
             found[name] = read

@@ -2,6 +2,8 @@
 
 import logging
 import re
+import ssl
+import time
 import urllib.request
 
 import pytest
@@ -83,6 +85,17 @@ def test_a_login_gives_the_same_results_and_shows_no_secret(
 def test_a_failed_login_is_explained(apache, topic, mechanism, slip, advice):
     assert re.search(advice, refusal(topic.consume(**apache.login(mechanism, **slip, **BRIEF))))
     assert not topic.state.exists()
+
+
+def test_so_it_is_when_the_broker_has_hung_up_before_its_answer_is_read(apache, topic, monkeypatch):
+    def slowly(*arguments):
+        time.sleep(0.05)
+        return receive(*arguments)
+
+    receive, login = ssl.SSLSocket.recv, apache.login("PLAIN", sasl_plain_password="Wrong-Sesame")
+    monkeypatch.setattr(ssl.SSLSocket, "recv", slowly)
+    login["kafka_options"] |= BRIEF
+    assert "AuthenticationFailed" in refusal(topic.consume(**login))
 
 
 def test_a_certificate_from_an_unknown_authority_is_explained(apache, topic, tmp_path):

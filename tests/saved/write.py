@@ -124,7 +124,8 @@ def save_joined(folder):
     rows = plant.long(plant.table())
     with chdir(folder), patch.object(ledger, "os") as os:
         os.path.realpath = str
-        summary = plant.replay(rows[:452], "--n-sub", 30, "--state", "state").json
+        plant.replay(rows[:452], "--n-sub", 30, "--state", "state")
+        summary = hms("inspect", "state", "--json").json
         plant.write(rows)
         Path("expected.json").write_text(json.dumps(summary) + "\n")
 
