@@ -87,7 +87,7 @@ def test_a_joined_feed_resumes_with_the_record_that_was_waiting(saved, monkeypat
     flags = "--target", "temp", "--n-sub", 30, "--json"
     resumed = hms("replay", "feed.csv", *flags, "--state", "state").json
     unbroken = hms("replay", "feed.csv", *flags).json
-    assert (resumed["learned"], resumed["joined"]) == (len(plant.table()), unbroken["joined"])
+    assert (resumed["records"], resumed["joined"]) == (len(plant.table()), unbroken["joined"])
     slopes = resumed["models"][0]["coefficients"]
     assert slopes == pytest.approx({"flow": 0.3, "pressure": 2}, rel=0.05)
 
