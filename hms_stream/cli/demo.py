@@ -36,7 +36,7 @@ def demo(
         )
         defaults = flags.PaceFlags(), flags.ReadFlags(), flags.OperatorFlags(), flags.TimeFlags()
         replay([str(path)], columns, outputs, *defaults, flags.JoinFlags())
-        worst = notes.worst_first([*map(json.loads, found.read_text().splitlines())])[0]
+        worst, *others = notes.worst_first([*map(json.loads, found.read_text().splitlines())])
 
     with_faults, without = errors(faulty), errors(sound)
     table = [("Mean error of the forecast, in kW", "faulty sensors", "sound sensors")]
@@ -51,3 +51,6 @@ def demo(
         ("in truth", began, f"{OUTAGE_HOURS} hours", f"{faulty.lost_kwh:,.0f} kWh"),
     ]
     print("", *aligned(outage), sep="\n")
+    if others:
+        cost = max(abs(other["total"]) for other in others)
+        print(f"The other {len(others)} were false alarms, of at most {cost:,.0f} kWh.")

@@ -41,6 +41,7 @@ def predict(
     from hms_stream.files.writing.tables import table_writer
     from hms_stream.merging.states import merge_parts, parts_in
     from hms_stream.report.summary import episode_lines
+    from hms_stream.report.text import counted
 
     outputs = flags.OutputFlags(predictions_out=predictions_out, episodes_out=episodes_out)
     outputs.check([str(state), *files])
@@ -73,3 +74,5 @@ def predict(
         write_episodes(episodes_out, episodes, key is not None)
     for line in episode_lines(episodes, predictor.target):
         say(line)
+    if predictor.judged and not episodes:
+        say(f"No episode in the {counted(predictor.judged, 'row')} whose target was judged.")

@@ -19,6 +19,10 @@ ROWS_AHEAD = 1000  # timed in one go, so that a large chunk does not delay its f
 SHORTEST_WAIT = 0.005  # at high rates, records leave in small batches
 LONGEST_CATCH_UP = 1.0  # a longer stall moves the schedule, and is not made up in a burst
 REMARKABLE_WAIT = 30.0
+SLOW_CLOCK = (
+    " --time-column plays a file at its own pace, which --speed hastens. To name the time without "
+    "waiting, give --time instead."
+)
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +67,8 @@ class Pacer:
             wait = due[sent] - time.monotonic()
             if wait > REMARKABLE_WAIT:
                 line, source = chunk.records.positions[sent], chunk.records.source
-                log.info(f"Waiting {wait:,.0f} s for line {line} of {source}.")
+                hint = SLOW_CLOCK if self._times else ""
+                log.info(f"Waiting {wait:,.0f} s for line {line} of {source}.{hint}")
             while (wait := due[sent] - time.monotonic()) > 0:
                 time.sleep(min(max(wait, SHORTEST_WAIT), REMARKABLE_WAIT))
             if -wait > LONGEST_CATCH_UP:

@@ -59,6 +59,7 @@ class Predictor:
         learned = runner.times
         self._times = Times(learned.columns, zone=learned.zone, order=learned.order).obey(timing)
         self._extrapolations, self._unknown = Extrapolations(), Counter[str]()
+        self.judged = 0  # rows that could have raised an alarm
         self.schema = answers_schema(("prediction",), JUDGED, key is not None)
         if not self._models:
             raise HMSError("That state has learned nothing yet, so it cannot predict.")
@@ -218,6 +219,7 @@ class Predictor:
             self._judges[key] = Judge(self._models[key])
         answers["expected"][rows], alarms = self._judges[key].judge(X, y, t)
         answers["alarm"][rows] = np.where(np.isnan(y), np.nan, alarms)
+        self.judged += 0 if self._judges[key].is_blind else int(np.isfinite(y).sum())
 
     def _rows_by_key(self, records: Records) -> dict[Key, np.ndarray]:
         if self._key is None or records.keys is None:

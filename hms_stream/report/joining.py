@@ -45,6 +45,11 @@ def doubts(summary: Summary) -> Iterator[str]:
             f"If {joined(tags, 6)} names different sensors, their readings are mixed in one model. "
             "Give one of them as --target, or that column as --key for a model of each."
         )
+    elif names := summary["likely_keys"]:
+        yield (
+            f"Each time comes once for each value of {joined(names, 6)}. If that names the machine, "
+            "give it as --key: in one model, a sound machine hides another's fault and its cost."
+        )
 
 
 def _of_joining(about: Summary) -> Iterator[str]:

@@ -175,9 +175,11 @@ def remarks(summary: Summary) -> Iterator[str]:
         )
         times = counted(sum(one["count"] for one in found), "time")
         columns = joined([one["column"] for one in found], 6)
+        is_in_target = any(one["column"] == summary["target"] for one in found)
+        harm = "the episodes' totals may be wrong: " * bool(is_in_target and all_episodes(summary))
         yield (
             f"{value:g} looks like a missing-value code: it occurs {times} in {columns}. "
-            f"If it is one, {remedy}"
+            f"If it is one, {harm}{remedy}"
         )
     if texts := summary["text_in_features"]:
         cells = counted(sum(texts.values()), "cell")

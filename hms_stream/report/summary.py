@@ -17,7 +17,8 @@ MOST_EPISODES = 5
 def summary_text(summary: Summary) -> str:
     models = summary["models"] if summary["records"] > summary["skipped"] else []
     sections = [list(overview(summary))]
-    sections.append(list(episode_lines(notes.all_episodes(summary), summary["target"] or "")))
+    episodes, dropped = notes.all_episodes(summary), sum(m["episodes_dropped"] for m in models)
+    sections.append(list(episode_lines(episodes, summary["target"] or "", dropped)))
     if len(models) == 1:
         sections.append(list(coefficients(models[0])))
     elif models:
@@ -58,11 +59,11 @@ def overview(summary: Summary) -> Iterator[str]:
             yield from wrapped(("" if place else label).ljust(LABEL_WIDTH), line)
 
 
-def episode_lines(episodes: list[Summary], target: str) -> Iterator[str]:
+def episode_lines(episodes: list[Summary], target: str, dropped: int = 0) -> Iterator[str]:
     if not episodes:
         return
     worst, unit = notes.worst_first(episodes)[:MOST_EPISODES], notes.total_unit(episodes, target)
-    which = f"The worst {len(worst)} of the latest {len(episodes):,} episodes"
+    which = f"The worst {len(worst)} of {'the latest ' * bool(dropped)}{len(episodes):,} episodes"
     yield f"{which if len(episodes) > len(worst) else 'Episodes'}, with their totals in {unit}"
     rows = [
         (
@@ -75,6 +76,8 @@ def episode_lines(episodes: list[Summary], target: str) -> Iterator[str]:
         for one in worst
     ]
     yield from ("  " + line.rstrip() for line in aligned(rows))
+    if dropped:
+        yield f"  {dropped:,} earlier are no longer held, and may be worse. --episodes-out keeps them."
 
 
 def coefficients(model: Summary) -> Iterator[str]:

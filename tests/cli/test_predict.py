@@ -29,6 +29,14 @@ def test_missing_value_codes_stay_with_the_state_and_pass_through_a_merge():
     assert both[0] == both[1] == both[3] == both[4] != both[2]
 
 
+def test_a_healthy_file_gets_a_verdict_and_one_without_targets_none():
+    learn(write("1.csv", lines(700)), "one")
+    assert (
+        "No episode in the 50 rows" in hms("predict", "one", write("2.csv", lines(50, seed=1))).err
+    )
+    assert "No episode" not in hms("predict", "one", write("3.csv", ["1,0\n"], "a,b\n")).err
+
+
 def test_a_saved_code_can_be_taken_back():
     rows = ["0,0,s0,-200\n"] * 5 + lines(300) + ["0,0,s0,-9999\n"]
     assert learn(write("1.csv", rows), "one", "--na-values=-200,-9999")["skipped"] == 6

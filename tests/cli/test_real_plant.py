@@ -70,3 +70,38 @@ def test_the_forecast_of_machines_that_rest_is_near_lightgbms(shared_data, monke
         forecasts = HMSOperator(seed=0).update_many(case.X, case.y, t=case.t).prediction
         ratios.append(case.error("forecast", forecasts) / peers[case.name]["forecast"]["error"])
     assert np.prod(ratios) < 1.18
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_inverter_that_fails_in_its_first_days_has_its_later_outages_found(shared_data, seed):
+    flags = "--target", "AC_POWER_2", "--seed", seed, "--json"
+    [model] = hms("replay", shared_data / "plant/solar.csv.gz", *flags).json["models"]
+    days = {episode["start_time"][5:10] for episode in model["episodes"]}
+    assert days >= {"05-20", "05-22", "05-24", "05-26", "05-27", "06-07"}
+
+
+@pytest.mark.parametrize(
+    ("machines", "flags", "is_likely"),
+    [
+        (["north", "south"] * 200, [], True),
+        ([1, 2] * 200, [], True),
+        (["north", "south"] * 200, ["--key", "unit"], False),
+        (["idle", "idle", "run", "idle", "run"] * 80, [], False),  # a mode, on a coarse clock
+    ],
+)
+def test_a_forgotten_key_is_named(machines, flags, is_likely, tmp_path):
+    x, noise = np.random.default_rng(0).normal(size=(2, 400))
+    time = pd.date_range("2025-03-01", periods=200, freq="10min").repeat(2)
+    feed = pd.DataFrame({"time": time, "unit": machines, "x": x, "y": 2 * x + noise})
+    feed.to_csv(tmp_path / "feed.csv", index=False)
+    text = " ".join(hms("replay", tmp_path / "feed.csv", "--target", "y", *flags).out.split())
+    assert ("each value of unit. If that names the machine" in text) == is_likely
+
+
+def test_a_summary_says_when_it_leaves_episodes_out_or_counts_a_code_in_them(tmp_path):
+    x, noise = np.random.default_rng(0).normal(size=(2, 33_000))
+    y = np.where(np.arange(len(x)) % 300 > 285, -200, 2 * x + noise)
+    pd.DataFrame({"x": x, "y": y}).to_csv(tmp_path / "feed.csv", index=False)
+    text = " ".join(hms("replay", tmp_path / "feed.csv", "--target", "y").out.split())
+    assert "earlier are no longer held, and may be worse" in text
+    assert "totals may be wrong: add --na-values=-200" in text

@@ -19,6 +19,7 @@ from hms_stream.core.state import parts
 from hms_stream.core.state.rows import FEATURES, INDEX, TARGET, TIME, WEIGHT, latest
 
 LEAST_NOISE = 0.02  # of the line's scale; a shape that fits better than this is as good as exact
+SETTLED = 400  # rows; a line through fewer may be far off, and a fit begun from it would stay there
 RECURRING = 0.03  # of the memory, in episodes before the one that is held back
 HELD_BACK = 0.25  # of the rows in episodes, at the least
 MORE_EPISODES = 1.3  # times as many, before that is asked again: it costs a fit
@@ -49,7 +50,7 @@ def ranges_of(model: Model, rows: np.ndarray) -> Ranges:
 
 def lesson_of(model: Model, rows: np.ndarray, ranges: Ranges) -> Lesson:
     problem, score = to_problem(ranges, rows), model.score
-    near = centred(model.trial.line, ranges.centre) if model.trial.rows else None
+    near = centred(model.trial.line, ranges.centre) if model.trial.rows > SETTLED else None
     line = fit_pilot(problem, score.resolution, near)
     scale = noise_scale(
         problem.residuals(line), score.resolution, line, ranges.centre, score.spread

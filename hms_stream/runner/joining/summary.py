@@ -1,12 +1,13 @@
 """What a summary says of the feed's shape and order. It costs little, however many keys."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from hms_stream.core.state.rows import FEATURES, held
+from hms_stream.core.state.rows import FEATURES, TIME, held
+from hms_stream.named.model import NamedModel
 from hms_stream.runner.columns import IGNORED, NOT_CHOSEN
 from hms_stream.runner.joining.joiner import TOO_LATE, Counts, Joiner
 from hms_stream.runner.joining.shape import TAG_NAME, by_name
@@ -15,6 +16,7 @@ from hms_stream.runner.settings import Settings
 
 BESIDE = "beside a tag's reading"
 MODELS_LOOKED_AT, FEWEST_LOOKED_AT, OFTEN = 20, 30, 0.45
+SHARING, APART = 1.5, 0.98  # records to a time; the share of them that a key tells apart
 STALE_SHARE = 0.01  # of a tag's readings
 
 
@@ -25,6 +27,7 @@ def about_the_feed(runners: Sequence[Runner]) -> dict[str, Any]:
         "runs_backwards": any(runner.times.runs_backwards for runner in runners),
         "mostly_missing": _mostly_missing(runners),
         "tags_as_categories": _tags_as_categories(runners),
+        "likely_keys": _likely_keys(runners),
         "joined": _joined(joiners, runners[0].settings) | late if joiners else None,
     }
 
@@ -64,6 +67,26 @@ def _tags_as_categories(runners: Sequence[Runner]) -> list[str]:
     return sorted(
         {name for runner in doubted for name in runner.categories if TAG_NAME.search(name)}
     )
+
+
+def _likely_keys(runners: Sequence[Runner]) -> list[str]:
+    models = (model for runner in runners for model in runner.keyed.models[:MODELS_LOOKED_AT])
+    return sorted({name for model in models for name in _telling_apart(model)})
+
+
+def _telling_apart(model: NamedModel) -> Iterator[str]:
+    """Where records share their times: the features with few values, each once at a time."""
+    rows, places = held(model.engine.model.window), model.layout.places
+    rows, categories = rows[np.isfinite(rows[:, TIME])], model.layout.categories
+    if len(rows) < FEWEST_LOOKED_AT or (each := len(rows) / len(set(rows[:, TIME]))) < SHARING:
+        return
+    groups = {name: categories.columns_of(name) for name in categories.names}
+    groups |= {name: [name] for name in places.keys() - set(categories.columns)}
+    for name, columns in groups.items():
+        values = np.nan_to_num(rows[:, [FEATURES + places[column] for column in columns]])
+        kinds, pairs = (len(np.unique(v, axis=0)) for v in (values, np.c_[values, rows[:, TIME]]))
+        if kinds <= 2 * each and pairs >= APART * len(rows):
+            yield name
 
 
 def _mostly_missing(runners: Sequence[Runner]) -> list[str]:
