@@ -2,6 +2,8 @@ PYTHON ?= python3
 WORKERS ?= 3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest --quiet --numprocesses $(WORKERS) --dist worksteal
+QUICK := hms_stream $(addprefix tests/,batch core files learners messages saved cli/test_outputs.py) \
+	$(addprefix --ignore=tests/core/test_,repeatability.py robustness.py standard_errors.py)
 
 .PHONY: demo kafka-demo broker test quick lint
 

@@ -47,8 +47,8 @@ def doubts(summary: Summary) -> Iterator[str]:
         )
     elif names := summary["likely_keys"]:
         yield (
-            f"Each time comes once for each value of {joined(names, 6)}. If that names the machine, "
-            "give it as --key: in one model, a sound machine hides another's fault and its cost."
+            f"Each time comes once for each value of {joined(names, 6)}. If that names the "
+            "machine, give it as --key: in one model, a sound machine hides another's fault."
         )
 
 

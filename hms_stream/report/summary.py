@@ -77,7 +77,7 @@ def episode_lines(episodes: list[Summary], target: str, dropped: int = 0) -> Ite
     ]
     yield from ("  " + line.rstrip() for line in aligned(rows))
     if dropped:
-        yield f"  {dropped:,} earlier are no longer held, and may be worse. --episodes-out keeps them."
+        yield f"  {dropped:,} earlier ones are left out, and may be worse: see --episodes-out."
 
 
 def coefficients(model: Summary) -> Iterator[str]:

@@ -103,5 +103,5 @@ def test_a_summary_says_when_it_leaves_episodes_out_or_counts_a_code_in_them(tmp
     y = np.where(np.arange(len(x)) % 300 > 285, -200, 2 * x + noise)
     pd.DataFrame({"x": x, "y": y}).to_csv(tmp_path / "feed.csv", index=False)
     text = " ".join(hms("replay", tmp_path / "feed.csv", "--target", "y").out.split())
-    assert "earlier are no longer held, and may be worse" in text
+    assert "earlier ones are left out, and may be worse" in text
     assert "totals may be wrong: add --na-values=-200" in text

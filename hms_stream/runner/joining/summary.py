@@ -84,8 +84,9 @@ def _telling_apart(model: NamedModel) -> Iterator[str]:
     groups |= {name: [name] for name in places.keys() - set(categories.columns)}
     for name, columns in groups.items():
         values = np.nan_to_num(rows[:, [FEATURES + places[column] for column in columns]])
-        kinds, pairs = (len(np.unique(v, axis=0)) for v in (values, np.c_[values, rows[:, TIME]]))
-        if kinds <= 2 * each and pairs >= APART * len(rows):
+        codes = values @ np.arange(1.0, len(columns) + 1)
+        is_few = len(np.unique(codes)) <= 2 * each
+        if is_few and len({*zip(codes, rows[:, TIME], strict=True)}) >= APART * len(rows):
             yield name
 
 
