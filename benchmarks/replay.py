@@ -27,7 +27,7 @@ from benchmarks.races import Race, Result
 from benchmarks.streams import steady_pieces, summary_error
 
 ROWS, QUICK_ROWS, RIVER_ROWS, SMALL_ROWS = 2_000_000, 20_000, 200_000, 1000
-REPEATS = 3
+REPEATS, ROWS_A_KEY = 3, 100
 # A child starts with its parent's peak memory, so a small process in between does the asking.
 MEASURE = """
 import resource, subprocess, sys, time
@@ -103,6 +103,16 @@ def growth(quick: bool) -> Iterator[list]:
                 spent = replay(path, *flags)
                 shown = ", ".join(f"`{flag}`" for flag in flags[::2]) or "none"
                 yield [shown, f"{rows:,}", spent.seconds, spent.megabytes]
+
+
+def fleets(quick: bool) -> Iterator[list]:
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        outputs = ["--sample-out", folder / "sample.csv", "--report", folder / "out.html"]
+        for keys in (10, 100) if quick else (1000, 10_000):
+            path = write_stream(folder / "fleet.csv", ROWS_A_KEY * keys, 10, keys)
+            spent = replay(path, "--key", "sensor", *outputs)
+            yield [f"{keys:,}", f"{ROWS_A_KEY * keys:,}", spent.seconds, spent.megabytes]
 
 
 def joining(quick: bool) -> Iterator[list]:
