@@ -80,10 +80,17 @@ class KeptRows:
             for (chunk, tags), wanted in zip(self._waiting, fresh, strict=True)
             if len(rows := np.flatnonzero(wanted))
         ]
-        self._kept = self._kept.filter(still)
-        if arrivals:
-            self._kept = stacked([self._kept, self._without_doubles(stacked(arrivals))])
         self._waiting, self._waiting_rows = [], 0
+        if arrivals:
+            new = self._without_doubles(stacked(arrivals))
+            still = np.concatenate([still, np.ones(len(new), bool)])
+            self._kept = pa.concat_tables([self._kept, new], promote_options="default")
+        keep = pa.array(still)
+        columns = dict(zip(self._kept.column_names, self._kept.columns, strict=True))
+        del self._kept  # so that a fleet's rows are held twice only one column at a time
+        for name in columns:
+            columns[name] = columns[name].filter(keep).combine_chunks()
+        self._kept = pa.table(columns)
 
     def _without_doubles(self, rows: pa.Table) -> pa.Table:
         """Drop the text of each cell that its number stands for. A key is always text."""
@@ -119,7 +126,8 @@ class KeptRows:
             probabilities.append(draw.accept_probability)
         wanted = pa.array(np.concatenate(tags))
         places = pc.index_in(self._kept["tag"], value_set=wanted)
-        rows = self._kept.filter(places.is_valid())
+        is_drawn = places.is_valid()
+        rows = self._kept["row"].filter(is_drawn)
         if lacking := len(wanted) - len(rows):
             message = (
                 f"{lacking:,} rows of the {which} are left out: earlier runs did not keep them."
@@ -127,8 +135,8 @@ class KeptRows:
             warnings.warn(message, HMSWarning, stacklevel=2)
         probability = np.concatenate(probabilities)[places.drop_null().to_numpy()]
         return pa.table(
-            {self._unused("row"): rows["row"]}
-            | {name: column_of(rows, name) for name in self._names}
+            {self._unused("row"): rows}
+            | {name: column_of(self._kept, name, is_drawn) for name in self._names}
             | {self._unused("accept_probability"): probability}
         )
 
@@ -150,14 +158,15 @@ def stacked(tables: list[pa.Table]) -> pa.Table:
     return pa.concat_tables(tables, promote_options="default").combine_chunks()
 
 
-def column_of(rows: pa.Table, name: str) -> pa.Array:
+def column_of(rows: pa.Table, name: str, wanted: pa.Array) -> pa.Array:
     """Whole numbers, numbers or text: the narrowest type that holds all these cells."""
     numbers, text = (
         rows[prefix + name] if prefix + name in rows.schema.names else pa.nulls(len(rows), kind)
         for prefix, kind in ((NUMBER, pa.float64()), (TEXT, pa.string()))
     )
+    numbers, text = numbers.filter(wanted), text.filter(wanted)
     numbers = pc.if_else(pc.is_finite(numbers), numbers, None)
     is_whole = pc.and_(pc.equal(pc.floor(numbers), numbers), pc.less(pc.abs(numbers), 2.0**53))
     if pc.all(is_whole).as_py():
         numbers = numbers.cast(pa.int64())
-    return numbers if text.null_count == len(rows) else pc.coalesce(text, numbers.cast(pa.string()))
+    return numbers if text.null_count == len(text) else pc.coalesce(text, numbers.cast(pa.string()))
