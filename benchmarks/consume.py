@@ -9,6 +9,7 @@ messages to the last poll. So it has the checkpoints, but not the start and the 
 
 import argparse
 import json
+import logging
 import multiprocessing
 import os
 import resource
@@ -96,6 +97,7 @@ def fresh(topic: Topic, **changes: object) -> dict:
 
 
 def consume(options: dict) -> dict:
+    logging.getLogger("hms_stream").setLevel(logging.ERROR)  # our feeds have no message keys
     with threadpool_limits(1):
         return HMSConsumer(**options).run()
 
