@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from benchmarks.accuracy import our_delayed_error
+from benchmarks.streams import recordings_in
 from tests.cli import feeds
 
 ROOT = Path(__file__).parents[2]
@@ -41,3 +43,10 @@ def test_speed_leads_with_real_streams(shared_data):
 
 def test_the_scoreboard_passes(shared_data):
     assert "real+faults mean" in printed(shared_data.parent / "scoreboard.py")
+
+
+def test_spacing_the_refits_costs_little_when_labels_are_late(shared_data, monkeypatch):
+    [stream] = (one for one in recordings_in(shared_data) if one.name == "Tetouan power")
+    spaced = our_delayed_error(stream, True)
+    monkeypatch.setattr("hms_stream.core.schedule.MOST_WORTH", 1.0)
+    assert spaced < 1.2 * our_delayed_error(stream, True)
