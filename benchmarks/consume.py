@@ -97,7 +97,6 @@ def fresh(topic: Topic, **changes: object) -> dict:
 
 
 def consume(options: dict) -> dict:
-    logging.getLogger("hms_stream").setLevel(logging.ERROR)  # our feeds have no message keys
     with threadpool_limits(1):
         return HMSConsumer(**options).run()
 
@@ -231,7 +230,8 @@ def group_rates(broker: ApacheKafka, quick: bool) -> Iterator[tuple[int, float]]
     """Processes of one group on one folder. The time includes the rebalance as the second joins."""
     count = QUICK_MESSAGES if quick else 2_000_000
     topic = filled(broker, count, partitions=PARTITIONS)
-    with ProcessPoolExecutor(2, SPAWN) as pool:
+    # The warning that these messages have no keys would bury the table.
+    with ProcessPoolExecutor(2, SPAWN, logging.disable, (logging.WARNING,)) as pool:
         list(pool.map(consume, [fresh(topic), fresh(topic)]))  # warms both
         for members in 1, 2:
             times = []

@@ -50,7 +50,7 @@ def demo(
         ("as found", notes.beginning(worst), notes.length(worst), f"{-worst['total']:,.0f} kWh"),
         ("in truth", began, f"{OUTAGE_HOURS} hours", f"{faulty.lost_kwh:,.0f} kWh"),
     ]
-    print("", *aligned(outage), sep="\n")
     if others:
         cost = max(abs(other["total"]) for other in others)
-        print(f"The other {len(others)} were false alarms, of at most {cost:,.0f} kWh.")
+        print(f"\nThe {len(others)} smaller episodes are false alarms, of at most {cost:,.0f} kWh.")
+    print("", *aligned(outage), sep="\n")
