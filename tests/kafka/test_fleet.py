@@ -1,7 +1,9 @@
 """Many keys in one partition."""
 
 import gc
+import os
 import random
+import signal
 import time
 import weakref
 
@@ -27,6 +29,18 @@ def fleet():
     return untidy(rows)
 
 
+def freeze_amid_a_journal(scenario, consumer, state):
+    """A save that happens to rewrite every model leaves no page, but a later one does."""
+    for _ in range(30):
+        consumer.send_signal(signal.SIGSTOP)
+        os.waitpid(consumer.pid, os.WUNTRACED)
+        if list(state.rglob("page-*")):
+            return
+        consumer.send_signal(signal.SIGCONT)
+        scenario.send(15)
+        scenario.wait_until_saved(consumer)
+
+
 def test_kills_and_a_rebalance_amid_a_journal_change_nothing(apache_topic):
     scenario, rng = Scenario(apache_topic, fleet()), random.Random(0)
     for seconds in (0.05, 0, 0.05):
@@ -35,6 +49,7 @@ def test_kills_and_a_rebalance_amid_a_journal_change_nothing(apache_topic):
         scenario.wait_until_saved(consumer)
         scenario.send(1500)
         time.sleep(rng.uniform(0, 0.3))
+        freeze_amid_a_journal(scenario, consumer, apache_topic.state)
         consumer.kill()
         consumer.wait()
         assert list(apache_topic.state.rglob("page-*"))
