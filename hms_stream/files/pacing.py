@@ -20,8 +20,8 @@ SHORTEST_WAIT = 0.005  # at high rates, records leave in small batches
 LONGEST_CATCH_UP = 1.0  # a longer stall moves the schedule, and is not made up in a burst
 REMARKABLE_WAIT = 30.0
 SLOW_CLOCK = (
-    " --time-column plays a file at its own pace, which --speed hastens. To name the time without "
-    "waiting, give --time instead."
+    " --time-column plays a file at its own pace, which --speed hastens. In replay, --time names "
+    "the time without waiting."
 )
 
 log = logging.getLogger(__name__)
