@@ -51,6 +51,6 @@ def demo(
         ("in truth", began, f"{OUTAGE_HOURS} hours", f"{faulty.lost_kwh:,.0f} kWh"),
     ]
     if others:
-        cost = max(abs(other["total"]) for other in others)
+        cost = abs(others[0]["total"])
         print(f"\nThe {len(others)} smaller episodes are false alarms, of at most {cost:,.0f} kWh.")
     print("", *aligned(outage), sep="\n")

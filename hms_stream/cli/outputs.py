@@ -27,7 +27,6 @@ from hms_stream.runner.runner import Runner
 if TYPE_CHECKING:
     from hms_stream.cli.flags import OutputFlags
 
-ROWS_AT_ONCE = 8192
 UNASKED_BYTES = 20_000_000  # with thousands of keys, the rows would outweigh the models
 
 
@@ -120,8 +119,7 @@ class Outputs:
             if self._rows and (path := getattr(self._wanted, f"{which}_out")):
                 table = self._rows.table(which)
                 with table_writer(path, table.schema) as write:
-                    for start in range(0, len(table), ROWS_AT_ONCE):
-                        write(table[start : start + ROWS_AT_ONCE])
+                    write(table)
 
     def _write_report(self) -> None:
         if self._recorder and (path := self._wanted.report):

@@ -17,7 +17,7 @@ DRIFTING_SPACING = 100  # records; closer refits gain next to nothing
 YOUNG_SPACING = 4  # a model is refitted each time that it has aged by one part in so many
 WARM_UP_SPACING = 2  # the same before the first pilot
 FIRST_RUN = 12  # records beyond two for each feature: a run of large errors then calls a refit
-RUN_GROWTH, MOST_RUN_GROWTH = 1 / 3, 2.0  # and again when it has grown by a share, or at a factor
+RUN_GROWTH = 1 / 3  # and again each time that it has grown by this share
 MOST_WORTH = 3.0  # times the spacing where errors persist; more leaves late labels a stale line
 STEADY_WINDOWS = 4  # of age, for each refit in a row that may go without a review
 MOST_UNREVIEWED = 24  # refits in a row
@@ -78,7 +78,7 @@ def plan(schedule: Schedule, options: Options, width: int, age: int, outlook: Ou
     worth = max((1 + persistence) / max(1 - persistence, (1 + persistence) / MOST_WORTH), 1.0)
     spacing = max(2 * schedule.due_records * steady, int(worth * DRIFTING_SPACING), width)
     spacing = min(spacing, max(age // YOUNG_SPACING, 1), options.window_rows(width))
-    growth = min(1 + worth * RUN_GROWTH, MOST_RUN_GROWTH)
+    growth = 1 + worth * RUN_GROWTH
     longer = max(int(worth * (2 * width + FIRST_RUN)), int(growth * run))
     # With more than n_sub acceptances between two refits, some would go unused.
     return begin(

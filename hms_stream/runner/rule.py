@@ -32,8 +32,6 @@ def reason_to_ignore(name: str, values: np.ndarray, texts: int, key_ids: np.ndar
     values, key_ids = values[present], key_ids[present]
     if len(values) < max(texts, 1):
         return TEXT
-    if not (_are_whole(values) or _mostly(values > SPREADSHEET_DAYS[0])):  # as most readings are
-        return COUNTER if INDEX.fullmatch(name) else None
     words = words_of(name)
     runs = _steps(values, key_ids)
     if any(_is_timestamp(values, steps, bool(words & TIME_WORDS)) for steps in runs):
@@ -99,8 +97,8 @@ def _is_counter(values: np.ndarray, steps: np.ndarray, named_so: bool) -> bool:
 
 
 def _are_whole(values: np.ndarray) -> bool:
-    return not np.count_nonzero(values != np.floor(values))
+    return bool((values == np.floor(values)).all())
 
 
 def _mostly(holds: np.ndarray) -> bool:
-    return bool(np.count_nonzero(holds) >= MOST * len(holds))
+    return bool(holds.sum() >= MOST * len(holds))

@@ -19,6 +19,7 @@ from hms_stream.errors import HMSError
 from hms_stream.files.writing.paths import STANDARD_STREAM, room_for
 
 ROW_GROUP = 65_536
+ROWS_AS_TEXT = 4096  # at a time, since a table's text is far larger than the table
 FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 PLAIN_NUMBER = r"^[+-]?\d+\.?\d*$"
 
@@ -51,12 +52,14 @@ def csv_format(file: BinaryIO, schema: pa.Schema) -> Iterator[Write]:
     options = pyarrow.csv.WriteOptions(include_header=False)
 
     def write(table: pa.Table) -> None:
-        columns = [kept_as_text(c) if c.type == pa.string() else c for c in table.columns]
-        text = pa.BufferOutputStream()
-        pyarrow.csv.write_csv(pa.table(columns, names), text, options)
-        file.writelines([*header, text.getvalue()])
-        file.flush()
+        file.writelines(header)
         header.clear()
+        for batch in table.to_batches(max_chunksize=ROWS_AS_TEXT):
+            columns = [kept_as_text(c) if c.type == pa.string() else c for c in batch.columns]
+            text = pa.BufferOutputStream()
+            pyarrow.csv.write_csv(pa.table(columns, names), text, options)
+            file.write(text.getvalue())
+        file.flush()
 
     yield write
     file.writelines(header)
@@ -77,7 +80,7 @@ def quoted_if_needed(name: str) -> str:
 @contextmanager
 def json_lines_format(file: BinaryIO, schema: pa.Schema) -> Iterator[Write]:
     def write(table: pa.Table) -> None:
-        for batch in table.to_batches(max_chunksize=4096):
+        for batch in table.to_batches(max_chunksize=ROWS_AS_TEXT):
             file.write(msgspec.json.Encoder().encode_lines(batch.to_pylist()))
 
     yield write
